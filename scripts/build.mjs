@@ -21,7 +21,7 @@ await bundle(root, join(root, "build"));
 // Pages, templates and descriptors ship in the folders that they have in the source.
 const isAsset = (path) => statSync(path).isDirectory() || !path.endsWith(".ts");
 cpSync(join(root, "src"), join(root, "dist"), { recursive: true, filter: isAsset });
-chmodSync(join(root, "dist/cli/main.js"), 0o755);
+chmodSync(join(root, "dist/tools/cli/main.js"), 0o755);
 
 const examples = readdirSync(join(root, "examples")).filter((name) => !name.startsWith("."));
 for (const example of packageOnly ? [] : examples) {

@@ -36,7 +36,7 @@ function optionalPeers(peers) {
 
 export async function bundle(root, modules) {
   const { exports, bin, peerDependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
-  const entries = [...Object.values(exports), ...Object.values(bin), "dist/cli/preload.js"]
+  const entries = [...Object.values(exports), ...Object.values(bin), "dist/tools/cli/preload.js"]
     .flatMap((path) => /dist\/(.*)\.js$/.exec(path)?.[1] ?? [])
     .map((name) => [name, join(modules, `${name}.js`)]);
   const build = await rollup({
@@ -50,8 +50,8 @@ export async function bundle(root, modules) {
   });
   await build.write({
     dir: join(root, "dist"),
-    // One folder deep, like the modules that find files beside them. errors/stack/frame.ts knows this name.
-    chunkFileNames: "chunks/cortado-[name].js",
+    // Two folders deep, like the modules that find files beside them. core/errors/stack/frame.ts knows this name.
+    chunkFileNames: "shared/chunks/cortado-[name].js",
     hoistTransitiveImports: false,
     minifyInternalExports: false,
   });

@@ -17,7 +17,7 @@ const args = process.argv.slice(2);
 const chosen = args.filter((arg) => arg !== "--package").map((folder) => resolve(folder));
 if (chosen.length === 0) generateStandard(root);
 if (args.length === 0) chosen.push(...["examples", "test", "bench"].flatMap((name) => protoFolders(join(root, name))));
-const { generate } = await tsImport("../src/cli/generate/generate.ts", import.meta.url);
+const { generate } = await tsImport("../src/tools/cli/generate/generate.ts", import.meta.url);
 for (const proto of chosen) {
   const parent = dirname(proto);
   const out = join(parent, existsSync(join(parent, "src")) ? "src/gen" : "gen");

@@ -12,7 +12,7 @@ function comment({ name, description, accepts, default: fallback }) {
 export async function commentSettings(root) {
   const { ownSettings } = await import(pathToFileURL(join(root, "build/app/options.js")));
   const addComment = (line, indent, key) => `${indent}${comment(ownSettings[key])}\n${line}`;
-  for (const file of ["dist/app/options.d.ts", "dist/redis/settings.d.ts"].map((path) => join(root, path))) {
+  for (const file of ["dist/app/options.d.ts", "dist/features/redis/settings.d.ts"].map((path) => join(root, path))) {
     writeFileSync(file, readFileSync(file, "utf8").replace(/^( +)(\w+): \S*\bSetting</gm, addComment));
   }
 }

@@ -1,7 +1,7 @@
 // Writes docs/reference/settings.md from the settings' declarations: `npm run docs`. A test fails when it is stale.
 import { writeFileSync } from "node:fs";
 import { settingGroups } from "../src/app/options.js";
-import type { Setting } from "../src/settings/setting.js";
+import type { Setting } from "../src/core/settings/setting.js";
 
 const introduction = `# Settings reference
 

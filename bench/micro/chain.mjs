@@ -2,12 +2,12 @@
 import assert from "node:assert/strict";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { create } from "@bufbuild/protobuf";
-import { Call } from "../../build/call/call.js";
-import { runHooks } from "../../build/call/hooks.js";
-import { deliver } from "../../build/call/receiver.js";
-import { runCall } from "../../build/call/run-call.js";
+import { Call } from "../../build/core/call/call.js";
+import { runHooks } from "../../build/core/call/hooks.js";
+import { deliver } from "../../build/core/call/receiver.js";
+import { runCall } from "../../build/core/call/run-call.js";
 import { chain, createApp } from "../../build/index.js";
-import { endpointsKey } from "../../build/rpc/plugin.js";
+import { endpointsKey } from "../../build/transport/rpc/plugin.js";
 import { Shop } from "../../examples/shop/dist/gen/shop_pb.js";
 import { handlers as shopHandlers } from "../../examples/shop/dist/handlers.js";
 import { Bench } from "../gen/bench_pb.js";

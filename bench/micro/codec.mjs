@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { create, createRegistry, fromBinary, fromJsonString, toBinary, toJsonString } from "@bufbuild/protobuf";
-import { createCodecs } from "../../build/codec/codec.js";
+import { createCodecs } from "../../build/core/codec/codec.js";
 import { OrderSchema } from "../gen/bench_pb.js";
 import { atLeast } from "../report/targets.mjs";
 import { definitions } from "../servers/definitions.mjs";

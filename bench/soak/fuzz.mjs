@@ -1,7 +1,10 @@
 import { whole } from "../support/format.mjs";
 import { finding, testsPass } from "./support.mjs";
 
-const suites = { "HPACK and frames": "src/http2/", "Sessions, beside node:http2": "src/server/http2/" };
+const suites = {
+  "HPACK and frames": "src/transport/http2/",
+  "Sessions, beside node:http2": "src/transport/server/http2/",
+};
 
 /** The property tests of HTTP/2, for much longer and with a new seed. */
 export async function fuzz({ scale, node }) {

@@ -1,8 +1,8 @@
-import type { PluginHost } from "../plugin/host.js";
-import type { Environment, SettingDeclarations } from "../settings/read.js";
-import { readAndWarn, SettingsError, variableOf } from "../settings/read.js";
-import type { Setting } from "../settings/setting.js";
-import { type OtlpConfig, readOtlp } from "../telemetry/otlp/config.js";
+import type { PluginHost } from "../core/plugin/host.js";
+import type { Environment, SettingDeclarations } from "../core/settings/read.js";
+import { readAndWarn, SettingsError, variableOf } from "../core/settings/read.js";
+import type { Setting } from "../core/settings/setting.js";
+import { type OtlpConfig, readOtlp } from "../features/telemetry/otlp/config.js";
 import { modeOf } from "./core-settings.js";
 import { type AppOptions, ownSettings, type Settings } from "./options.js";
 import { type IsSet, platformDefaults } from "./platform.js";

@@ -1,10 +1,10 @@
-import type { SettingGroup } from "../plugin/keys.js";
-import { inOrder } from "../plugin/order.js";
-import type { Plugin } from "../plugin/plugin.js";
-import type { Environment, SettingDeclarations } from "../settings/read.js";
-import { SettingsError, variableOf } from "../settings/read.js";
-import type { Setting } from "../settings/setting.js";
-import { standardVariables } from "../telemetry/otlp/variables.js";
+import type { SettingGroup } from "../core/plugin/keys.js";
+import { inOrder } from "../core/plugin/order.js";
+import type { Plugin } from "../core/plugin/plugin.js";
+import type { Environment, SettingDeclarations } from "../core/settings/read.js";
+import { SettingsError, variableOf } from "../core/settings/read.js";
+import type { Setting } from "../core/settings/setting.js";
+import { standardVariables } from "../features/telemetry/otlp/variables.js";
 import { type AppSettings, readAll, type Sources, type Values } from "./app-settings.js";
 import type { AppOptions } from "./options.js";
 import { ownSettings, settingGroups } from "./options.js";

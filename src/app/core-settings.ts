@@ -1,5 +1,5 @@
-import type { Mode } from "../plugin/host.js";
-import { flag, setting } from "../settings/setting.js";
+import type { Mode } from "../core/plugin/host.js";
+import { flag, setting } from "../core/settings/setting.js";
 
 export const identitySettings = {
   appName: setting.string("APP_NAME", {

@@ -10,7 +10,7 @@ import fc from "fast-check";
 import { Echo } from "../../test/gen/echo_pb.js";
 import { startApp } from "../../test/support/app.js";
 import { grpcJsClient } from "../../test/support/grpc-js.js";
-import { setting } from "../settings/setting.js";
+import { setting } from "../core/settings/setting.js";
 import { createApp } from "./app.js";
 import { ownSettings } from "./options.js";
 import { gracefulSecondsOf } from "./platform.js";

@@ -1,4 +1,4 @@
-import type { Environment } from "../settings/read.js";
+import type { Environment } from "../core/settings/read.js";
 import type { Settings } from "./options.js";
 
 /** Whether a setting was given, in code or in the environment. */

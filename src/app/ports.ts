@@ -1,9 +1,9 @@
-import type { PortName } from "../plugin/host.js";
-import type { Ports } from "../plugin/keys.js";
-import { http2Transport } from "../server/http2/transport.js";
-import { Listener } from "../server/listener.js";
-import { startTls } from "../server/tls/start.js";
-import { SettingsError } from "../settings/read.js";
+import type { PortName } from "../core/plugin/host.js";
+import type { Ports } from "../core/plugin/keys.js";
+import { SettingsError } from "../core/settings/read.js";
+import { http2Transport } from "../transport/server/http2/transport.js";
+import { Listener } from "../transport/server/listener.js";
+import { startTls } from "../transport/server/tls/start.js";
 import type { Assembly } from "./assembly.js";
 
 /** A port or the path of a Unix socket, what it serves, and the setting that gave it. */

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import type { BackgroundWork } from "../plugin/host.js";
-import type { Listener } from "../server/listener.js";
+import type { BackgroundWork } from "../core/plugin/host.js";
+import type { Listener } from "../transport/server/listener.js";
 import type { Assembly } from "./assembly.js";
 import type { Lifecycle } from "./lifecycle.js";
 import { gracefulSecondsOf } from "./platform.js";

@@ -1,5 +1,5 @@
-import type { Environment } from "../settings/read.js";
-import { bare, type Setting } from "../settings/setting.js";
+import type { Environment } from "../core/settings/read.js";
+import { bare, type Setting } from "../core/settings/setting.js";
 
 const inProcess = "REST is served in process, with no connection to the gRPC port; remove it";
 const marshalers = "use the option rest.json, or a marshaler in rest.marshalers";

@@ -1,7 +1,7 @@
 import { chmod, lstat, unlink } from "node:fs/promises";
 import { connect } from "node:net";
-import type { Listener } from "../server/listener.js";
-import { SettingsError } from "../settings/read.js";
+import { SettingsError } from "../core/settings/read.js";
+import type { Listener } from "../transport/server/listener.js";
 
 /** Node 20 would cut a longer path short, and listen somewhere else. */
 const maxPathBytes = process.platform === "linux" ? 107 : 103;

@@ -6,7 +6,7 @@ import { eventually } from "../support/app.js";
 import { root } from "../support/programs.js";
 import { scratch, start } from "./shell.js";
 
-const command = [process.execPath, join(root, "dist/cli/main.js")];
+const command = [process.execPath, join(root, "dist/tools/cli/main.js")];
 
 export const cortado = (cwd, ...args) => start(cwd, [...command, ...args]).done;
 export const cortadoWith = (env, cwd, ...args) => start(cwd, [...command, ...args], env).done;

@@ -109,7 +109,7 @@ test("the caches that protoc-gen-es is given fit the installed version, and chan
     "proto/shop.proto": proto("// One.\nmessage A {\n// Two.\nB b = 1; }\nmessage B {}\nmessage ASchema {}"),
   });
   const library = dirname(createRequire(import.meta.url).resolve("@bufbuild/protoplugin"));
-  const caches = readFileSync(join(root, "src/cli/generate/es-caches.cjs"), "utf8");
+  const caches = readFileSync(join(root, "src/tools/cli/generate/es-caches.cjs"), "utf8");
   const source = ["names.js", "source-code-info.js"].map((name) => readFileSync(join(library, name), "utf8")).join();
   const signatures = [...caches.matchAll(/"(function .*?\{)"/g)].map(([, text]) => source.includes(text));
   assert.deepEqual(signatures, [true, true]);

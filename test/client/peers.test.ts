@@ -2,8 +2,8 @@ import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { test } from "node:test";
-import { closeClient, retry } from "../../src/client/index.js";
 import { Code } from "../../src/index.js";
+import { closeClient, retry } from "../../src/transport/client/index.js";
 import { TestService, UnimplementedService } from "../conformance/gen/grpc/testing/test_pb.js";
 import { eventually } from "../support/app.js";
 import { gate } from "../support/gate.js";
@@ -164,7 +164,7 @@ test("a client that is never closed lets its process exit, and an import changes
   const script = `
     import { getLogger } from "@grpc/grpc-js/build/src/logging.js";
     const before = getLogger();
-    const { createClient } = await import("./src/client/index.ts");
+    const { createClient } = await import("./src/transport/client/index.ts");
     const { Store } = await import("./test/client/gen/store_pb.ts");
     if (getLogger() !== before) process.exit(2);
     await createClient(Store, "${(await server.ready).target}").get({}, { timeoutMs: 600_000 });

@@ -1,5 +1,5 @@
-import { closeClient, createClient } from "../../src/client/index.js";
-import { noopLogger } from "../../src/log/index.js";
+import { noopLogger } from "../../src/core/log/index.js";
+import { closeClient, createClient } from "../../src/transport/client/index.js";
 import { Echo } from "../gen/echo_pb.js";
 import { startApp } from "../support/app.js";
 

@@ -56,7 +56,7 @@ async function checkTogether(apis) {
   let child;
   try {
     writeProject(apis, folder);
-    const generate = [join(root, "dist/cli/main.js"), "generate", "--js", "--out", "gen", "--include", "imports"];
+    const generate = [join(root, "dist/tools/cli/main.js"), "generate", "--js", "--out", "gen", "--include", "imports"];
     execFileSync(process.execPath, generate, { cwd: folder, env: {}, stdio: "pipe" });
     child = fork("main.mjs", { cwd: folder, env: {}, timeout: 600_000 });
     child.on("exit", (code, signal) => child.emit("message", { error: `the app exited with ${signal ?? code}` }));

@@ -2,7 +2,7 @@
 import { readFileSync, readSync, writeSync } from "node:fs";
 import { create, createFileRegistry, fromBinary, fromJsonString, toBinary, toJsonString } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
-import { createCodecs } from "../../src/codec/codec.js";
+import { createCodecs } from "../../src/core/codec/codec.js";
 
 const registry = createFileRegistry(fromBinary(FileDescriptorSetSchema, readFileSync(process.env.DESCRIPTORS)));
 const Request = registry.getMessage("conformance.ConformanceRequest");

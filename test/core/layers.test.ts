@@ -5,18 +5,9 @@ import { test } from "node:test";
 import { root } from "../support/programs.js";
 
 // From the bottom up, as in docs/architecture.md.
-const layers = [
-  ["browser", "gen", "stores"],
-  ["call", "codec", "log", "errors", "settings", "http2"],
-  ["plugin"],
-  ["server"],
-  ["interceptors", "auth", "limits", "telemetry", "rpc", "plan", "policy"],
-  ["protocol", "web", "client", "workers", "openapi", "dashboard", "redis", "profiles", "mcp"],
-  ["app", "index.ts", "index.js"],
-  ["cli", "testing"],
-];
-const layerOf = (folder) => layers.findIndex((layer) => layer.includes(folder.split("/")[0]));
-const folderOf = (path) => path.match(/^protocol\/[^/]+|^[^/]+/)[0];
+const layers = ["gen", "core", "transport", "features", "app", "index.ts", "tools"];
+const layerOf = (folder) => layers.indexOf(folder.split("/")[0]);
+const folderOf = (path) => path.match(/^transport\/protocol\/[^/]+|^(core|transport|features|tools)\/[^/]+|^[^/]+/)[0];
 
 const sources = readdirSync(join(root, "src"), { recursive: true })
   .filter((path) => path.endsWith(".ts") && !/\.test\.ts$|^gen\/|\/template\//.test(path))
@@ -61,7 +52,7 @@ test("the check for circles finds one", () => {
 
 test("only the app and the command read the environment", () => {
   const readers = sources.filter(
-    ({ path, text }) => /process\.env\b/.test(text) && !/^(app|cli|settings)\//.test(path),
+    ({ path, text }) => /process\.env\b/.test(text) && !/^(app|tools\/cli|core\/settings)\//.test(path),
   );
   assert.deepEqual(
     readers.map(({ path }) => path),

@@ -1,4 +1,4 @@
-import { ErrorInfoSchema } from "../../src/errors/details.js";
+import { ErrorInfoSchema } from "../../src/core/errors/details.js";
 import { StatusError } from "../../src/index.js";
 import { startApp } from "../support/app.js";
 import { Probe } from "./gen/probe_pb.js";

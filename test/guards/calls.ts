@@ -1,10 +1,10 @@
-import { Call } from "../../src/call/call.js";
-import { HttpCall } from "../../src/call/http-call.js";
-import { chain } from "../../src/call/interceptor.js";
-import { Metadata } from "../../src/call/metadata.js";
-import { Code } from "../../src/errors/code.js";
-import { codeOf } from "../../src/errors/status-error.js";
-import { createLogger } from "../../src/log/index.js";
+import { Call } from "../../src/core/call/call.js";
+import { HttpCall } from "../../src/core/call/http-call.js";
+import { chain } from "../../src/core/call/interceptor.js";
+import { Metadata } from "../../src/core/call/metadata.js";
+import { Code } from "../../src/core/errors/code.js";
+import { codeOf } from "../../src/core/errors/status-error.js";
+import { createLogger } from "../../src/core/log/index.js";
 
 const log = createLogger({ level: "silent" });
 

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { Code } from "cortado";
-import { FrameType } from "../../src/http2/protocol.js";
+import { FrameType } from "../../src/transport/http2/protocol.js";
 import { frame, noteBytes } from "../protocols/clients.js";
 import { eventually, startApp } from "../support/app.js";
 import { block } from "../support/block.js";

@@ -3,7 +3,7 @@ import { test } from "node:test";
 import { Code } from "cortado";
 import { shed } from "cortado/interceptors";
 import { Hono } from "hono";
-import { Concurrency } from "../../src/limits/shedding/concurrency.js";
+import { Concurrency } from "../../src/features/limits/shedding/concurrency.js";
 import { Echo } from "../gen/echo_pb.js";
 import { eventually, startApp } from "../support/app.js";
 import { grpcJsClient } from "../support/grpc-js.js";

@@ -1,4 +1,4 @@
-import { Gate } from "../../src/limits/shedding/gate.js";
+import { Gate } from "../../src/features/limits/shedding/gate.js";
 
 const defaults = {
   minConcurrency: 4,

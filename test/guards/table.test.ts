@@ -6,7 +6,7 @@ import { createPolicy, requireRole, signTestToken } from "cortado/auth";
 import { faults, rateLimit } from "cortado/interceptors";
 import { websocket } from "cortado/web";
 import { Hono } from "hono";
-import { httpStatusOf } from "../../src/errors/code.js";
+import { httpStatusOf } from "../../src/core/errors/code.js";
 import { echoHandlers, eventually, startApp } from "../support/app.js";
 import { waysIn } from "./ways-in.js";
 

@@ -21,8 +21,8 @@ if (SENTRY_AT) {
 }
 
 const { createApp } = await import("../../src/index.js");
-const { closeClient, createClient } = await import("../../src/client/index.js");
-const { withSpan } = await import("../../src/telemetry/index.js");
+const { closeClient, createClient } = await import("../../src/transport/client/index.js");
+const { withSpan } = await import("../../src/features/telemetry/index.js");
 const { Echo } = await import("../gen/echo_pb.js");
 const { echoHandlers } = await import("../support/app.js");
 

@@ -8,17 +8,17 @@ import { propagation, SpanKind, SpanStatusCode, trace } from "@opentelemetry/api
 import { PgInstrumentation } from "@opentelemetry/instrumentation-pg";
 import { BasicTracerProvider, InMemorySpanExporter, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-node";
 import { Hono } from "hono";
-import { Call } from "../../src/call/call.js";
-import { closeClient, createClient } from "../../src/client/index.js";
-import { ClientError } from "../../src/errors/client-error.js";
+import { Call } from "../../src/core/call/call.js";
+import { ClientError } from "../../src/core/errors/client-error.js";
+import { createLogger, noopLogger } from "../../src/core/log/index.js";
+import { tapSpansKey } from "../../src/features/telemetry/tracing/plugin.js";
+import { withDatastoreSpan, withExternalSpan, withSpan } from "../../src/features/telemetry/tracing/spans.js";
+import { injectTraceContext, withTraceContext } from "../../src/features/telemetry/tracing/trace-context.js";
+import { tracing } from "../../src/features/telemetry/tracing/tracing.js";
 import { Health } from "../../src/gen/grpc/health/v1/health_pb.js";
 import { Code, StatusError } from "../../src/index.js";
-import { createLogger, noopLogger } from "../../src/log/index.js";
-import { endpointsKey } from "../../src/rpc/plugin.js";
-import { tapSpansKey } from "../../src/telemetry/tracing/plugin.js";
-import { withDatastoreSpan, withExternalSpan, withSpan } from "../../src/telemetry/tracing/spans.js";
-import { injectTraceContext, withTraceContext } from "../../src/telemetry/tracing/trace-context.js";
-import { tracing } from "../../src/telemetry/tracing/tracing.js";
+import { closeClient, createClient } from "../../src/transport/client/index.js";
+import { endpointsKey } from "../../src/transport/rpc/plugin.js";
 import { Echo } from "../gen/echo_pb.js";
 import { eventually, startApp } from "../support/app.js";
 import { grpcJsClient } from "../support/grpc-js.js";
@@ -129,7 +129,7 @@ test("without the SDK, a tap is declined and an endpoint stops start-up with the
   const code = `import { register } from "node:module";
     register(${JSON.stringify(`data:text/javascript,${encodeURIComponent(hide)}`)});
     const { createApp } = await import("./src/index.ts");
-    const { tapSpansKey } = await import("./src/telemetry/tracing/plugin.ts");
+    const { tapSpansKey } = await import("./src/features/telemetry/tracing/plugin.ts");
     const env = { ...process.env, NEW_RELIC_LICENSE_KEY: "k", NEW_RELIC_OTLP_ENDPOINT: process.env.COLLECTOR, ENABLE_OTEL_METRICS: "1" };
     for (const app of [createApp(), createApp({ otlpEndpoint: process.env.COLLECTOR }), createApp({ env })]) {
       let tapped = false;

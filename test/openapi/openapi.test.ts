@@ -10,7 +10,7 @@ import { Validator } from "@seriousme/openapi-schema-validator";
 import Ajv from "ajv/dist/2020.js";
 import addFormats from "ajv-formats";
 import fc from "fast-check";
-import { ErrorInfoSchema } from "../../src/errors/details.js";
+import { ErrorInfoSchema } from "../../src/core/errors/details.js";
 import { Code, StatusError } from "../../src/index.js";
 import { startApp } from "../support/app.js";
 import { launchBrowser } from "../support/browser.js";

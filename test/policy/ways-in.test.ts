@@ -7,7 +7,7 @@ import { createWebSocketTransport } from "cortado/browser";
 import { startTestApp } from "cortado/testing";
 import { webSocketStreams } from "cortado/web";
 import { WebSocket } from "ws";
-import { httpStatusOf } from "../../src/errors/code.js";
+import { httpStatusOf } from "../../src/core/errors/code.js";
 import { Echo } from "../gen/echo_pb.js";
 import { waysIn } from "../guards/ways-in.js";
 import { echoHandlers } from "../support/app.js";

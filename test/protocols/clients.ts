@@ -11,7 +11,7 @@ import {
   createGrpcWebTransport,
   Http2SessionManager,
 } from "@connectrpc/connect-node";
-import { limits } from "../../src/server/limits.js";
+import { limits } from "../../src/transport/server/limits.js";
 import { Echo, NoteSchema } from "../gen/echo_pb.js";
 
 /** Every way in to `GRPC_PORT`. */

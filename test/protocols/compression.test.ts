@@ -4,8 +4,8 @@ import { once } from "node:events";
 import { test } from "node:test";
 import zlib from "node:zlib";
 import fc from "fast-check";
-import { chooseCoding } from "../../src/server/compression/content-coding.js";
-import { limits } from "../../src/server/limits.js";
+import { chooseCoding } from "../../src/transport/server/compression/content-coding.js";
+import { limits } from "../../src/transport/server/limits.js";
 import { eventually, startApp } from "../support/app.js";
 import { answer2, frame, open1, send1, session2, settled } from "./clients.js";
 

@@ -7,7 +7,7 @@ import { test } from "node:test";
 import { toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
 import { Code, StatusError } from "cortado";
-import { matchOrigins } from "../../src/server/cors/origins.js";
+import { matchOrigins } from "../../src/transport/server/cors/origins.js";
 import { Echo } from "../gen/echo_pb.js";
 import { eventually, startApp } from "../support/app.js";
 import { launchBrowser } from "../support/browser.js";

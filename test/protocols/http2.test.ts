@@ -8,7 +8,7 @@ import { promisify } from "node:util";
 import { Code } from "cortado";
 import { websocket } from "cortado/web";
 import { Hono } from "hono";
-import { ErrorCode, FrameType, maxStreamId } from "../../src/http2/protocol.js";
+import { ErrorCode, FrameType, maxStreamId } from "../../src/transport/http2/protocol.js";
 import { eventually, startApp } from "../support/app.js";
 import { launchBrowser } from "../support/browser.js";
 import { needs } from "../support/programs.js";

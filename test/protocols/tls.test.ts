@@ -5,7 +5,7 @@ import { get } from "node:https";
 import { join } from "node:path";
 import { describe, test } from "node:test";
 import { connect } from "node:tls";
-import { limits } from "../../src/server/limits.js";
+import { limits } from "../../src/transport/server/limits.js";
 import { eventually, startApp } from "../support/app.js";
 import { freePort, needs } from "../support/programs.js";
 import { certificateMaker } from "./certificates.js";

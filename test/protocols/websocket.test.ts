@@ -12,7 +12,7 @@ import { webSocketStreams } from "cortado/web";
 import { build } from "esbuild";
 import fc from "fast-check";
 import { WebSocket } from "ws";
-import { frameOf, Kind } from "../../src/browser/wire.js";
+import { frameOf, Kind } from "../../src/transport/browser/wire.js";
 import { Echo } from "../gen/echo_pb.js";
 import { eventually, startApp } from "../support/app.js";
 import { launchBrowser } from "../support/browser.js";

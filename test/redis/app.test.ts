@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
-import { connectRedis } from "../../src/redis/index.js";
-import { jobQueue } from "../../src/workers/index.js";
+import { connectRedis } from "../../src/features/redis/index.js";
+import { jobQueue } from "../../src/features/workers/index.js";
 import { certificateMaker } from "../protocols/certificates.js";
 import { eventually, startApp } from "../support/app.js";
 import { needs } from "../support/programs.js";

@@ -1,7 +1,13 @@
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
-import { redisKeyStore, redisLimiter, redisLocker, redisRoomBus, redisSessionStore } from "../../src/redis/index.js";
-import { jobQueue } from "../../src/workers/index.js";
+import {
+  redisKeyStore,
+  redisLimiter,
+  redisLocker,
+  redisRoomBus,
+  redisSessionStore,
+} from "../../src/features/redis/index.js";
+import { jobQueue } from "../../src/features/workers/index.js";
 import { eventually } from "../support/app.js";
 import { needs } from "../support/programs.js";
 import { connect, servers } from "../support/redis.js";

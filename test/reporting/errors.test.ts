@@ -32,8 +32,8 @@ import {
 } from "cortado/errors";
 import { ErrorInfoSchema } from "cortado/errors/details";
 import fc from "fast-check";
-import { serializeError } from "../../src/errors/json/serialize.js";
-import { refusal } from "../../src/errors/status-error.js";
+import { serializeError } from "../../src/core/errors/json/serialize.js";
+import { refusal } from "../../src/core/errors/status-error.js";
 import { NoteSchema } from "../gen/echo_pb.js";
 import { root } from "../support/programs.js";
 

@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
 import { createGunzip } from "node:zlib";
 import { type Call, Code, StatusError } from "../../src/index.js";
-import { lastEventId, setSseFields } from "../../src/protocol/rest/index.js";
+import { lastEventId, setSseFields } from "../../src/transport/protocol/rest/index.js";
 import { startProbe } from "../gateway/probe.js";
 import { eventually, startApp } from "../support/app.js";
 import { launchBrowser } from "../support/browser.js";

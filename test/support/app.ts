@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { createLogger } from "../../src/core/log/index.js";
 import { createApp } from "../../src/index.js";
-import { createLogger } from "../../src/log/index.js";
 import { Echo } from "../gen/echo_pb.js";
 
 export const echoHandlers = {

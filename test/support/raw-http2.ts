@@ -2,8 +2,8 @@
 import { once } from "node:events";
 import { connect } from "node:net";
 import fc from "fast-check";
-import { HpackDecoder } from "../../src/http2/hpack/decoder.js";
-import { clientPreface, FrameType } from "../../src/http2/protocol.js";
+import { HpackDecoder } from "../../src/transport/http2/hpack/decoder.js";
+import { clientPreface, FrameType } from "../../src/transport/http2/protocol.js";
 
 export const noLimits = { headerBytes: 1e9, headerCount: 1e9, headerBlockBytes: 1e9, headerBlockFrames: 1e9 };
 

@@ -1,5 +1,5 @@
 import { redisServers } from "../../bench/support/redis.mjs";
-import { connectRedis } from "../../src/redis/index.js";
+import { connectRedis } from "../../src/features/redis/index.js";
 import { findProgram } from "./programs.js";
 
 /** Starts real servers, which end with the test. Mark the test with `needs("redis-server")`. */

@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-node";
-import { builder, compile, datum } from "../../src/plan/index.js";
-import { jobQueue } from "../../src/workers/index.js";
-import { supervisorKey } from "../../src/workers/plugin.js";
+import { builder, compile, datum } from "../../src/features/plan/index.js";
+import { jobQueue } from "../../src/features/workers/index.js";
+import { supervisorKey } from "../../src/features/workers/plugin.js";
 import { eventually, startApp } from "../support/app.js";
 import { gate } from "../support/gate.js";
 import { runNode, script } from "../support/process.js";
@@ -115,8 +115,8 @@ test("cortado/workers and cortado/plan load no optional package, and a stopped s
   }`;
   const code = `
     (await import("node:module")).register(${JSON.stringify(`data:text/javascript,${encodeURIComponent(refuse)}`)});
-    await import("./src/plan/index.ts");
-    const { createSupervisor } = await import("./src/workers/index.ts");
+    await import("./src/features/plan/index.ts");
+    const { createSupervisor } = await import("./src/features/workers/index.ts");
     const supervisor = createSupervisor().add({ name: "w", everyMs: 3600000, singleton: true, run: () => void supervisor.stop() });
     supervisor.start();`;
   const run = runNode(t, script(code));

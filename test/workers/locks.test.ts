@@ -1,8 +1,8 @@
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
+import { consume, distributedLock, LockError, memoryLocker, redisLocker } from "../../src/features/workers/index.js";
 import { Code } from "../../src/index.js";
-import { consume, distributedLock, LockError, memoryLocker, redisLocker } from "../../src/workers/index.js";
 import { eventually } from "../support/app.js";
 import { block } from "../support/block.js";
 import { gate } from "../support/gate.js";

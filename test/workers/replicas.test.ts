@@ -4,7 +4,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { describe, test } from "node:test";
 import { setTimeout as sleep } from "node:timers/promises";
-import { jobQueue } from "../../src/workers/index.js";
+import { jobQueue } from "../../src/features/workers/index.js";
 import { eventually } from "../support/app.js";
 import { program, runNode } from "../support/process.js";
 import { needs } from "../support/programs.js";

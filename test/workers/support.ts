@@ -1,6 +1,6 @@
 import { once } from "node:events";
-import { createLogger } from "../../src/log/index.js";
-import { createSupervisor } from "../../src/workers/index.js";
+import { createLogger } from "../../src/core/log/index.js";
+import { createSupervisor } from "../../src/features/workers/index.js";
 
 /** `lines(msg)` gives the lines with that message. */
 export function recordingLog() {

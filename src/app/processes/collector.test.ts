@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { cachedDataVersionTag } from "node:v8";
 import { collectGarbage } from "../../../test/support/collect.js";
-import { nodeIsAtLeast } from "../../server/node-version.js";
+import { nodeIsAtLeast } from "../../transport/server/node-version.js";
 import { keepCallsYoung, keepTicksFast } from "./collector.js";
 
 test("V8 has the flag for pretenuring, and takes it while it runs", { skip: nodeIsAtLeast(27) && "not set" }, () => {

@@ -1,6 +1,6 @@
 import { executionAsyncResource } from "node:async_hooks";
 import { setFlagsFromString } from "node:v8";
-import { nodeIsAtLeast } from "../../server/node-version.js";
+import { nodeIsAtLeast } from "../../transport/server/node-version.js";
 
 /**
  * If V8 collects while many calls are open, it may decide for good that what some line allocates is long-lived, and put it

@@ -1,9 +1,9 @@
 import { constants } from "node:os";
-import { currentCall } from "../../call/call.js";
-import { is } from "../../errors/chain.js";
-import { isError } from "../../errors/inspect.js";
-import { adopt } from "../../errors/wrap.js";
-import type { Logger } from "../../log/logger.js";
+import { currentCall } from "../../core/call/call.js";
+import { is } from "../../core/errors/chain.js";
+import { isError } from "../../core/errors/inspect.js";
+import { adopt } from "../../core/errors/wrap.js";
+import type { Logger } from "../../core/log/logger.js";
 
 /** A terminal signals npm and its child alike, and npm then passes its own on: that echo is no second signal. */
 const echoMs = 40;

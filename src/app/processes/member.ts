@@ -1,5 +1,5 @@
 import type { Worker } from "node:cluster";
-import type { OneProcess } from "../../plugin/keys.js";
+import type { OneProcess } from "../../core/plugin/keys.js";
 import type { Assembly } from "../assembly.js";
 import type { ToMember, ToPrimary } from "./messages.js";
 

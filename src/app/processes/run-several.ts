@@ -1,6 +1,6 @@
 import cluster from "node:cluster";
-import { processKey } from "../../plugin/keys.js";
-import { indexVariable } from "../../plugin/one-process.js";
+import { processKey } from "../../core/plugin/keys.js";
+import { indexVariable } from "../../core/plugin/one-process.js";
 import { processesThatFit } from "./capacity.js";
 import { onStopSignal } from "./events.js";
 import { Member } from "./member.js";

@@ -1,5 +1,5 @@
 import type { Worker } from "node:cluster";
-import { finishesWithin } from "../../call/timer.js";
+import { finishesWithin } from "../../core/call/timer.js";
 import type { ToMember, ToPrimary } from "./messages.js";
 import { MetricsSum, type Snapshot } from "./metrics-sum.js";
 

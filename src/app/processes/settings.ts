@@ -1,4 +1,4 @@
-import { setting } from "../../settings/setting.js";
+import { setting } from "../../core/settings/setting.js";
 
 function parseCount(text: string): number | "auto" | undefined {
   if (text.toLowerCase() === "auto") return "auto";

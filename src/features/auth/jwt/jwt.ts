@@ -1,0 +1,141 @@
+import type { KeyObject } from "node:crypto";
+import type { JWTPayload, JWTVerifyOptions } from "jose";
+import { decodeProtectedHeader } from "jose/decode/protected_header";
+import { JOSEError, JWSSignatureVerificationFailed, JWTClaimValidationFailed, JWTExpired } from "jose/errors";
+import { decodeJwt } from "jose/jwt/decode";
+import { jwtVerify } from "jose/jwt/verify";
+import { LRUCache } from "lru-cache";
+import type { Call } from "../../../core/call/call.js";
+import type { Principal } from "../../../core/call/identity.js";
+import { Code } from "../../../core/errors/code.js";
+import { refusal } from "../../../core/errors/status-error.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
+import { checkNumber } from "../../../core/settings/check-option.js";
+import { type Authenticator, principalOf } from "../authenticator.js";
+import { checkSecrets, deepFreeze } from "../secrets.js";
+import { discoverySource, type JwksOptions, jwksSource } from "./jwks.js";
+import { type KeySource, pin, publicKeySource, secretSource } from "./keys.js";
+import { type ReadingOptions, readingOf } from "./reading.js";
+
+/** Where the keys that verify a JWT come from, and what a token must hold. */
+export interface JwtOptions extends ReadingOptions {
+  /** For HS256. Give several while rotating. */
+  secret?: string | readonly string[] | undefined;
+  /** A PEM key or certificate, a JWK as text, or a key object. */
+  publicKey?: string | KeyObject | undefined;
+  /** The URL of a JWKS endpoint, whose keys are fetched and cached. */
+  jwksUrl?: string | undefined;
+  /** Finds each issuer's keys by OpenID Connect Discovery. */
+  discovery?: boolean | undefined;
+  /** Tunes the cache of keys, with `jwksUrl` or `discovery`. */
+  jwks?: JwksOptions;
+  /** By default HS256 for a secret, the usual algorithm of a public key, and every asymmetric one for a JWKS. */
+  algorithms?: readonly string[] | undefined;
+  /** What `iss` must be, or one of several. */
+  issuer?: string | readonly string[] | undefined;
+  /** How far the issuer's clock may be from ours. 0 by default. */
+  clockToleranceSeconds?: number;
+  /** Whether a token without `exp` is refused, as it is by default. */
+  requireExpiry?: boolean;
+  /** Reads claims that have other names. What it gives replaces our reading, field by field. */
+  principal?: (claims: Readonly<Record<string, unknown>>) => Partial<Principal>;
+}
+
+const optionNames = [
+  ...["secret", "publicKey", "jwksUrl", "jwks", "algorithms", "issuer", "audience"],
+  ...["clockToleranceSeconds", "requireExpiry", "principal"],
+  ...["discovery", "provider", "rolesClaim", "scopesClaim", "tenantClaim"],
+];
+
+/** A check costs about 45 µs, so its result is kept. The short life lets the removal of a key take effect. */
+const cacheMs = 60_000;
+const cacheChars = 4 * 1024 * 1024;
+
+/** Admits a caller whose `authorization` is `Bearer` and a valid JSON Web Token. */
+export function jwt(options: JwtOptions): Authenticator {
+  checkKeys(options, optionNames);
+  const { issuer, clockToleranceSeconds = 0, requireExpiry = true } = options;
+  const sources = pin(sourcesOf(options), options.algorithms);
+  const reading = readingOf(options);
+  const checks: JWTVerifyOptions = {
+    issuer: issuer === undefined ? undefined : [issuer].flat(),
+    audience: reading.audience,
+    clockTolerance: checkNumber("clockToleranceSeconds", clockToleranceSeconds, { min: 0 }),
+    requiredClaims: requireExpiry ? ["exp"] : [],
+  };
+  const verified = new LRUCache<string, { principal: Principal; untilMs: number }>({
+    maxSize: cacheChars,
+    sizeCalculation: (_, header) => header.length,
+  });
+
+  const admit = async (header: string, token: string): Promise<Principal> => {
+    const claims = await verify(token, sources, checks);
+    const wrong = reading.wrongClaim(claims);
+    if (wrong) throw invalid(`has the wrong "${wrong}" claim`);
+    const { subject, ...rest } = { ...reading.describe(claims), ...options.principal?.(claims) };
+    if (!subject) throw invalid("has no subject");
+    const principal = deepFreeze(principalOf({ scheme: "jwt", subject, claims, token, ...rest }));
+    const expiresAtMs = ((claims.exp ?? Number.POSITIVE_INFINITY) + clockToleranceSeconds) * 1000;
+    verified.set(header, { principal, untilMs: Math.min(Date.now() + cacheMs, expiresAtMs) });
+    return principal;
+  };
+  const authenticator = (call: Call): ReturnType<Authenticator> => {
+    const header = call.metadata.get("authorization");
+    if (header === undefined) return undefined;
+    const known = verified.get(header);
+    if (known && Date.now() < known.untilMs) return known.principal;
+    const token = /^bearer +(.+)$/i.exec(header)?.[1];
+    return token === undefined ? undefined : admit(header, token);
+  };
+  return Object.assign(authenticator, { headers: ["authorization"], challenge: "Bearer" });
+}
+
+function sourcesOf({ secret, publicKey, jwksUrl, jwks, discovery, issuer }: JwtOptions): KeySource[] {
+  const sources: KeySource[] = [];
+  if (secret !== undefined) sources.push(secretSource(checkSecrets("the JWT secret", secret)));
+  if (publicKey !== undefined) sources.push(publicKeySource(publicKey));
+  if (jwksUrl !== undefined) sources.push(jwksSource(jwksUrl, jwks));
+  const issuers = [issuer ?? []].flat();
+  if (discovery && issuers.length === 0) throw new TypeError("discovery needs an issuer");
+  if (discovery) sources.push(...issuers.map((each) => discoverySource(each, jwks)));
+  if (sources.length === 0) throw new TypeError("jwt() needs a secret, a publicKey, a jwksUrl or discovery");
+  return sources;
+}
+
+async function verify(token: string, sources: readonly KeySource[], checks: JWTVerifyOptions): Promise<JWTPayload> {
+  const header = decoded(decodeProtectedHeader, token);
+  const fitting = sources.filter(({ algorithms }) => algorithms.includes(header.alg ?? ""));
+  if (fitting.length === 0) throw invalid("uses an algorithm that is not accepted");
+  const own = fitting.filter(({ issuer }) => issuer === undefined || issuer === decoded(decodeJwt, token).iss);
+  if (own.length === 0) throw invalid('has the wrong "iss" claim');
+  for (const source of own) {
+    for (const key of await source.keysFor(header)) {
+      try {
+        return (await jwtVerify(token, key, { ...checks, algorithms: [...source.algorithms] })).payload;
+      } catch (error) {
+        if (!(error instanceof JOSEError)) throw error;
+        if (!(error instanceof JWSSignatureVerificationFailed)) throw invalid(faultOf(error));
+      }
+    }
+  }
+  throw invalid("is not signed by a known key");
+}
+
+function decoded<T>(decode: (token: string) => T, token: string): T {
+  try {
+    return decode(token);
+  } catch {
+    throw invalid("is malformed");
+  }
+}
+
+function faultOf(error: JOSEError): string {
+  if (error instanceof JWTExpired) return "has expired";
+  if (!(error instanceof JWTClaimValidationFailed)) return "is malformed";
+  if (error.reason === "missing") return `has no "${error.claim}" claim`;
+  return error.claim === "nbf" ? "is not valid yet" : `has the wrong "${error.claim}" claim`;
+}
+
+function invalid(fault: string): Error {
+  return refusal(Code.Unauthenticated, `the token ${fault}`);
+}

@@ -1,0 +1,32 @@
+import type { Interceptor } from "../../core/call/interceptor.js";
+import { formatIp, type Ip, parseIp } from "./ip.js";
+
+export interface ProxyOptions {
+  isTrusted: (ip: Ip) => boolean;
+  /** The one header that the proxies write. Any other may be the client's own work, so none is a fallback. */
+  header: string;
+  /** The most hops to follow. */
+  maxDepth: number;
+}
+
+/** Sets `call.clientIp` to the address that trusted proxies vouch for. */
+export function clientIp(options: ProxyOptions): Interceptor {
+  return (call, next) => {
+    const forwarded = call.http?.header(options.header);
+    if (forwarded && call.peer) call.clientIp = clientOf(call.peer.ip, forwarded, options);
+    return next();
+  };
+}
+
+/** Each proxy appends whom it heard from, so the header is read from the right, and only while the writer is trusted. */
+export function clientOf(peer: string, forwarded: string, { isTrusted, header, maxDepth }: ProxyOptions): string {
+  let client = parseIp(peer);
+  if (!client || !isTrusted(client)) return peer;
+  for (const hop of forwarded.split(",").slice(-maxDepth).reverse()) {
+    const ip = parseIp(header === "forwarded" ? (/(?:^|;)\s*for="?([^";\s]*)/i.exec(hop)?.[1] ?? "") : hop.trim());
+    if (!ip) break;
+    client = ip;
+    if (!isTrusted(ip)) break;
+  }
+  return formatIp(client);
+}

@@ -1,0 +1,140 @@
+import type { AppScope } from "../../../core/call/app-scope.js";
+import type { Call } from "../../../core/call/call.js";
+import { andThen, guard, isThenable } from "../../../core/call/guard.js";
+import type { Interceptor } from "../../../core/call/interceptor.js";
+import { Code } from "../../../core/errors/code.js";
+import { refusal } from "../../../core/errors/status-error.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
+import { checkOneOf } from "../../../core/settings/check-option.js";
+import { count, retryAfter } from "../refusals.js";
+import { overQuota, quotaHeaders } from "./headers.js";
+import { keyFunction, type RateLimitKey } from "./keys.js";
+import { checkName, type Decision, type Limiter } from "./limiter.js";
+import { type MemoryLimiterOptions, memoryLimiter } from "./memory-limiter.js";
+import { type SharedLimiters, sharedLimiters } from "./shared-limiters.js";
+
+/** What every rate limit takes, whoever counts the calls. */
+interface CommonOptions {
+  /** `ip` by default. */
+  key?: RateLimitKey;
+  /** The header of the `api-key` key. `x-api-key` by default. */
+  header?: string;
+  /** Names the limit in headers, metrics and Redis. `default` by default. */
+  name?: string;
+  /** When the limiter fails, `open` admits the call and `closed` refuses it with `Unavailable`. `open` by default. */
+  onFailure?: "open" | "closed";
+  /** Whether admitted calls get the `RateLimit` headers too, as they do by default. */
+  headers?: boolean;
+}
+
+/** A quota that `rateLimit` counts itself. */
+interface QuotaOptions extends MemoryLimiterOptions {
+  /** Count in the app's Redis, across replicas. Without `REDIS_URL`, each process counts for itself. */
+  shared?: boolean;
+}
+
+/** Whom `rateLimit` counts, and against what: a quota, or a limiter of your own. */
+export type RateLimitOptions = CommonOptions &
+  (
+    | QuotaOptions
+    | {
+        /** Counts the calls, in place of a quota. */
+        limiter: Limiter;
+      }
+  );
+
+/** For `rateLimit`, by IP address: 10 a minute for signing in, and 5 for the likes of a password reset. */
+export const rateLimitPresets = {
+  /** 10 calls a minute, for signing in. */
+  auth: { name: "auth", limit: 10, windowMs: 60_000, algorithm: "sliding-window" },
+  /** 5 calls a minute, for the likes of a password reset. */
+  sensitive: { name: "sensitive", limit: 5, windowMs: 60_000, algorithm: "sliding-window" },
+} as const;
+
+const optionNames = [
+  ...["limit", "windowMs", "algorithm", "burst", "maxKeys", "shared", "limiter"],
+  ...["key", "header", "name", "onFailure", "headers"],
+];
+
+const labelNames = ["name"];
+const refusals = { name: "rate_limit_refusals_total", help: "Calls refused by a rate limit.", labelNames };
+const failures = { name: "rate_limit_failures_total", help: "Calls whose limiter gave no answer.", labelNames };
+
+/** Refuses calls beyond a quota with `ResourceExhausted`. A stream counts once, as it opens. */
+export function rateLimit(options: RateLimitOptions): Interceptor {
+  checkKeys(options, optionNames);
+  const { key = "ip", header = "x-api-key", name = "default", onFailure = "open", headers = true } = options;
+  checkName(name);
+  checkOneOf("onFailure", onFailure, ["open", "closed"]);
+  const keyOf = keyFunction(key, header);
+  const limiterFor = "limiter" in options ? ownLimiter(options.limiter) : quotaLimiter(options, name);
+  const describe = quotaHeaders(name, "limiter" in options ? undefined : options);
+  let warnedAtMs = 0;
+
+  const decided = (call: Call, decision: Decision): void => {
+    if (typeof decision?.allowed !== "boolean") throw new TypeError("a limiter's take() gives { allowed: boolean }");
+    if (headers || !decision.allowed) describe(call, decision);
+    if (decision.allowed) return;
+    count(call, refusals, name);
+    throw overQuota(call, decision);
+  };
+  const failed = (call: Call, err: unknown): void => {
+    count(call, failures, name);
+    if (Date.now() - warnedAtMs > 60_000) {
+      warnedAtMs = Date.now();
+      call.log.warn({ limit: name, onFailure, err }, "a rate limiter is failing");
+    }
+    if (onFailure === "open") return;
+    retryAfter(call, 1000);
+    throw refusal(Code.Unavailable, "the rate limit cannot be checked right now");
+  };
+  const take = (call: Call, whose: string): Promise<void> | void => {
+    let answer: Decision | Promise<Decision>;
+    try {
+      answer = limiterFor(call).take(whose);
+    } catch (error) {
+      return failed(call, error);
+    }
+    if (!isThenable(answer)) return decided(call, answer);
+    return Promise.resolve(answer).then(
+      (decision) => decided(call, decision),
+      (error) => failed(call, error),
+    );
+  };
+  return guard((call) =>
+    andThen(keyOf(call), (whose) => (whose === undefined ? undefined : take(call, String(whose)))),
+  );
+}
+
+/** A check from inside a handler, where the key or cost is known. Rejects as `rateLimit` does, headers included. */
+export async function checkRateLimit(call: Call, limiter: Limiter, key: string, cost = 1): Promise<void> {
+  const decision = await limiter.take(key, cost);
+  if (decision.allowed) return;
+  quotaHeaders("manual", undefined)(call, decision);
+  count(call, refusals, "manual");
+  throw overQuota(call, decision);
+}
+
+function ownLimiter(limiter: Limiter): () => Limiter {
+  if (typeof limiter?.take !== "function") throw new TypeError("limiter must have a take() method");
+  return () => limiter;
+}
+
+function quotaLimiter(options: QuotaOptions, name: string): (call: Call) => Limiter {
+  const { limit, windowMs, algorithm, burst, maxKeys } = options;
+  const quota = { limit, windowMs, algorithm, burst };
+  const local = memoryLimiter({ ...quota, maxKeys });
+  const byApp = new WeakMap<AppScope, Limiter>();
+  return ({ operation: { app }, baseLog }) => {
+    if (!options.shared || !app) return local;
+    let limiter = byApp.get(app);
+    if (!limiter) {
+      const share = app.values.get(sharedLimiters) as SharedLimiters | undefined;
+      if (!share && app.production)
+        baseLog.warn({ limit: name }, "without REDIS_URL, a shared rate limit is per process");
+      limiter = share?.({ ...quota, name }) ?? local;
+      byApp.set(app, limiter);
+    }
+    return limiter;
+  };
+}

@@ -1,0 +1,7 @@
+import { createKey } from "../../../core/call/key.js";
+import type { Limiter, Quota } from "./limiter.js";
+
+export type SharedLimiters = (options: Quota & { name: string }) => Limiter;
+
+/** In the scope of an app that has a Redis: makes limiters that its replicas share. */
+export const sharedLimiters = createKey<SharedLimiters>("shared limiters");

@@ -1,0 +1,24 @@
+import { Counter } from "prom-client";
+import type { Call } from "../../core/call/call.js";
+
+/** Tells the caller when to come back, in the words of HTTP and of gRPC's retry policy. */
+export function retryAfter(call: Call, delayMs: number): void {
+  call.http?.responseHeaders.set("retry-after", String(Math.max(1, Math.ceil(delayMs / 1000))));
+  if (call.protocol === "grpc") {
+    call.responseTrailers.set("grpc-retry-pushback-ms", String(Math.min(Math.ceil(delayMs), 2 ** 31 - 1)));
+  }
+}
+
+export interface CounterDefinition {
+  name: string;
+  help: string;
+  labelNames: string[];
+}
+
+/** Adds one to a counter of the app that the call runs in. */
+export function count(call: Call, definition: CounterDefinition, ...labels: string[]): void {
+  const registry = call.operation.app?.metrics;
+  if (!registry) return;
+  const counter = registry.getSingleMetric(definition.name) ?? new Counter({ ...definition, registers: [registry] });
+  (counter as Counter).labels(...labels).inc();
+}

@@ -1,0 +1,28 @@
+import { MethodOptions_IdempotencyLevel as Idempotency } from "@bufbuild/protobuf/wkt";
+import type { Tool as Definition } from "@modelcontextprotocol/server";
+import type { Endpoint } from "../../transport/rpc/endpoint.js";
+import { commentOf } from "../openapi/comments.js";
+import type { MethodPolicy } from "../policy/method-policy.js";
+import { inputSchema, outputSchema, type SchemaContext } from "./schema.js";
+
+export interface Tool {
+  readonly endpoint: Endpoint;
+  readonly policy: MethodPolicy;
+  /** What `tools/list` says of it. */
+  readonly definition: Definition;
+}
+
+export function toolOf(name: string, endpoint: Endpoint, policy: MethodPolicy, context: SchemaContext): Tool {
+  const { method, operation, streamsOut } = endpoint;
+  const definition = {
+    name,
+    description: commentOf(method) ?? `Calls ${operation.name.slice(1)}.`,
+    inputSchema: inputSchema(method.input, context),
+    outputSchema: outputSchema(method.output, streamsOut, context),
+    annotations: {
+      readOnlyHint: method.idempotency === Idempotency.NO_SIDE_EFFECTS,
+      idempotentHint: method.idempotency !== Idempotency.IDEMPOTENCY_UNKNOWN,
+    },
+  };
+  return { endpoint, policy, definition: definition as Definition };
+}

@@ -1,0 +1,59 @@
+import type { Call } from "../../../core/call/call.js";
+import { createKey } from "../../../core/call/key.js";
+import { Code } from "../../../core/errors/code.js";
+import { codeOf } from "../../../core/errors/status-error.js";
+import { behindAbort, hasTraits, isFaultCode, type Severity } from "../../../core/errors/traits.js";
+import { Reports } from "./reports.js";
+
+/** Decides whether a call's failure is reported. `byDefault` is what would be decided without it. */
+export type ShouldReport = (error: unknown, call: Call, byDefault: boolean) => boolean;
+
+export interface CallReporting {
+  readonly reports: Reports;
+  readonly shouldReport?: ShouldReport | undefined;
+}
+
+export const callReporting = createKey<CallReporting>("reporting");
+
+/** The reports of the app that serves a call. With no reporter they go nowhere. */
+export function reportsOf(call: Call): Reports {
+  return call.get(callReporting)?.reports ?? new Reports({ reporters: [] });
+}
+
+/** Reports a call's failure if it is the server's fault, and at most once. */
+export function reportFault(call: Call, thrown: unknown): void {
+  const reporting = call.get(callReporting);
+  if (!reporting) return;
+  // Whatever is thrown after an abort follows from the abort.
+  const error = failingAbortOf(call) ?? thrown;
+  const own = severityOf(error);
+  let wanted = isFault(call, error, own);
+  try {
+    wanted = reporting.shouldReport?.(error, call, wanted) ?? wanted;
+  } catch (err) {
+    call.log.error({ err }, "shouldReport failed");
+  }
+  const severity = call.kind === "worker" && own === "info" ? "error" : own;
+  if (wanted) reporting.reports.submit({ kind: "exception", subject: error, handled: false, call, severity });
+}
+
+/** The abort that has failed a call. A worker's stop only asks its cycle to finish, and that can still go wrong. */
+export function failingAbortOf(call: Call): Error | undefined {
+  const { kind, abortReason } = call;
+  return kind === "worker" && abortReason && codeOf(abortReason) === Code.Canceled ? undefined : abortReason;
+}
+
+function isFault(call: Call, error: unknown, severity: Severity): boolean {
+  const abortReason = failingAbortOf(call);
+  const code = codeOf(error);
+  if (code === Code.Canceled || (abortReason && code === Code.Unavailable)) return false;
+  // A worker has no caller to make mistakes, or to choose a deadline that is too short.
+  if (call.kind === "worker") return true;
+  if (abortReason && code === Code.DeadlineExceeded) return false;
+  return severity === "error" || severity === "fatal" || (severity === "warn" && isFaultCode(code));
+}
+
+function severityOf(thrown: unknown): Severity {
+  const error = behindAbort(thrown);
+  return hasTraits(error) ? error.severity : "error";
+}

@@ -1,0 +1,44 @@
+import http from "node:http";
+import https from "node:https";
+import type { Frame } from "../../../core/errors/stack/frame.js";
+import { sourceAround } from "../../../core/errors/stack/source.js";
+import type { Report } from "./report.js";
+import { scrubText } from "./scrub.js";
+
+/** HTTP for the SDKs, which would wait for ever on an endpoint that accepts a request and never answers. */
+export class Requests {
+  readonly #open = new Set<http.ClientRequest>();
+
+  readonly request = (
+    options: http.RequestOptions | string | URL,
+    onResponse?: (response: http.IncomingMessage) => void,
+  ): http.ClientRequest => {
+    const secure = (typeof options === "string" ? new URL(options) : options).protocol === "https:";
+    const request = (secure ? https : http).request(options, onResponse);
+    this.#open.add(request);
+    return request.on("close", () => this.#open.delete(request));
+  };
+
+  /** An SDK does not say which request is whose, but reports are given up on in the order that they were sent. */
+  cutOn(signal: AbortSignal | undefined): void {
+    signal?.addEventListener("abort", () => {
+      const [oldest] = this.#open;
+      if (oldest && this.#open.delete(oldest)) oldest.destroy(signal.reason);
+    });
+  }
+}
+
+/** The source around a frame of the application's own. */
+export function contextOf(frame: Frame): { before: string[]; line: string; after: string[] } | undefined {
+  const source = frame.inApp ? sourceAround(frame, 3) : undefined;
+  if (!source) return undefined;
+  const lines = source.lines.map((line) => scrubText(line));
+  const at = frame.line - source.firstLine;
+  return { before: lines.slice(0, at), line: lines[at] ?? "", after: lines.slice(at + 1) };
+}
+
+/** A report's tags, with the rest of what one would search by. */
+export function tagsOf({ tags, traceId, method, service, kind, message }: Report): Record<string, string> {
+  const all = { ...tags, trace_id: traceId, method, service, event: kind === "event" ? message : undefined };
+  return Object.fromEntries(Object.entries(all).filter((tag): tag is [string, string] => tag[1] !== undefined));
+}

@@ -1,0 +1,69 @@
+import { checkNumber } from "../../core/settings/check-option.js";
+
+/** The JSON body of a web route's successful answer. */
+export interface Envelope<T, Meta = Record<string, unknown>> {
+  /** What was asked for. */
+  data: T;
+  /** Facts about it, such as its place among pages. */
+  meta: Meta;
+}
+
+/** `{ data, meta }`, for `c.json`. */
+export function envelope<T>(data: T, meta: Record<string, unknown> = {}): Envelope<T> {
+  return { data, meta };
+}
+
+/** One numbered page of a list. `total` counts the items of all pages, and pages start at 1. */
+export function paginated<T>(
+  items: readonly T[],
+  {
+    total,
+    page,
+    perPage,
+  }: {
+    /** The number of items on all pages. */
+    total: number;
+    /** This page's number, from 1. */
+    page: number;
+    /** The most items on a page. */
+    perPage: number;
+  },
+): Envelope<
+  readonly T[],
+  {
+    /** The number of items on all pages. */
+    total: number;
+    /** This page's number, from 1. */
+    page: number;
+    /** The most items on a page. */
+    per_page: number;
+    /** The number of the last page. */
+    last_page: number;
+  }
+> {
+  checkNumber("total", total, { min: 0, whole: true });
+  checkNumber("page", page, { min: 1, whole: true });
+  checkNumber("perPage", perPage, { min: 1, whole: true });
+  return { data: items, meta: { total, page, per_page: perPage, last_page: Math.max(1, Math.ceil(total / perPage)) } };
+}
+
+/** One stretch of a list. Without a next cursor, or with an empty one, it is the last. */
+export function cursorPaginated<T>(
+  items: readonly T[],
+  {
+    nextCursor,
+  }: {
+    /** What the client sends to get the next stretch. */
+    nextCursor?: string | null | undefined;
+  } = {},
+): Envelope<
+  readonly T[],
+  {
+    /** What to send to get the next stretch, or `null` on the last. */
+    next_cursor: string | null;
+    /** Whether another stretch follows. */
+    has_more: boolean;
+  }
+> {
+  return { data: items, meta: { next_cursor: nextCursor || null, has_more: Boolean(nextCursor) } };
+}

@@ -1,0 +1,139 @@
+import type { MiddlewareHandler } from "hono";
+import type { Call } from "../../../core/call/call.js";
+import { checkHeaderName } from "../../../core/call/header-name.js";
+import type { HttpCall } from "../../../core/call/http-call.js";
+import { Code } from "../../../core/errors/code.js";
+import { refusal } from "../../../core/errors/status-error.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
+import { checkNumber, checkOneOf } from "../../../core/settings/check-option.js";
+import { webCallOf } from "../bridge/web-call.js";
+import { originCheck } from "../origin.js";
+import { Cookie, type CookieOptions, maxCookieSeconds } from "./cookie.js";
+import { makeToken, readToken } from "./csrf-token.js";
+import { tokenFinder } from "./form-field.js";
+import { deriveKeys, type Secret } from "./keys.js";
+import { sessionKey } from "./session.js";
+
+/** How CSRF tokens are signed and sent, and which requests need none. */
+export interface CsrfOptions {
+  /** Signs the tokens: 32 characters or more. Give several while rotating, the newest first. */
+  secret: Secret;
+  /**
+   * `auto`, the default, is for pages from templates: the token comes in the header or a form field. With `spa`, scripts
+   * can read the cookie and must send the header. `api` is `spa`, and requests with a bearer token pass.
+   */
+  mode?: "auto" | "spa" | "api";
+  /** Named `csrf_token` by default, and HttpOnly in the mode `auto`. */
+  cookie?: CookieOptions;
+  /** `X-CSRF-Token` by default. */
+  headerName?: string;
+  /** `csrf_token` by default. */
+  fieldName?: string;
+  /** One day by default. */
+  maxAgeSeconds?: number;
+  /** Such as `/webhooks/*` or `/ping`. */
+  exemptPaths?: readonly string[];
+  /** GET, HEAD and OPTIONS by default. */
+  exemptMethods?: readonly string[];
+  /** Other origins whose pages may post, beside those that CORS names. */
+  origins?: readonly string[];
+}
+
+/** Middleware that refuses forged requests, and puts the token on `c.var.csrfToken`. */
+export interface Csrf extends MiddlewareHandler {
+  /** @internal */
+  readonly headerName: string;
+  /** @internal Guards a call that a session cookie authenticates. */
+  checkCall(call: Call): void;
+}
+
+const optionNames = [
+  "secret",
+  "mode",
+  "cookie",
+  "headerName",
+  "fieldName",
+  "maxAgeSeconds",
+  "exemptPaths",
+  "exemptMethods",
+  "origins",
+];
+
+/** Makes the middleware that guards forms and other unsafe requests against cross-site request forgery. */
+export function csrf(options: CsrfOptions): Csrf {
+  checkKeys(options, optionNames);
+  const { mode = "auto", fieldName = "csrf_token", maxAgeSeconds = 86_400 } = options;
+  checkOneOf("mode", mode, ["auto", "spa", "api"]);
+  checkNumber("maxAgeSeconds", maxAgeSeconds, { min: 1, max: maxCookieSeconds, whole: true });
+  const headerName = checkHeaderName("headerName", options.headerName ?? "x-csrf-token");
+  const keys = deriveKeys(options.secret, "csrf");
+  const cookie = new Cookie(options.cookie, { name: "csrf_token", httpOnly: mode === "auto" });
+  const findField = tokenFinder(fieldName);
+  const isOwnOrigin = originCheck(options.origins);
+  const isExempt = exemptions(options);
+
+  const checkOrigin = (call: Call): void => {
+    if (!isOwnOrigin(call))
+      throw refusal(Code.PermissionDenied, "CSRF check failed: the request comes from another origin");
+  };
+  const checkToken = (call: Call, submitted: string | undefined): void => {
+    const expected = readToken(keys, tieOf(call), cookie.read(call));
+    if (expected && expected.id === readToken(keys, tieOf(call), submitted)?.id) return;
+    const problem = !submitted
+      ? "no token was sent"
+      : expected
+        ? "the token is wrong"
+        : "the cookie is missing or stale";
+    throw refusal(Code.PermissionDenied, `CSRF check failed: ${problem}`);
+  };
+
+  const middleware: MiddlewareHandler = async (c, next) => {
+    const web = webCallOf(c, "csrf()");
+    const { call, http } = web;
+    const tie = tieOf(call);
+    const held = readToken(keys, tie, cookie.read(call));
+    // A renewal keeps the random part, so the forms that are open stay good.
+    const isFresh = held && !held.byOlderKey && held.secondsLeft > maxAgeSeconds / 2;
+    const token = isFresh ? (cookie.read(call) as string) : makeToken(keys, tie, maxAgeSeconds, held?.id);
+    c.set("csrfToken", token);
+    c.set("csrfFieldName", fieldName);
+    const hasBearer = mode === "api" && /^bearer\s+\S/i.test(http.header("authorization") ?? "");
+    if (hasBearer) return next();
+
+    const needsCheck = !isExempt(http);
+    if (needsCheck) checkOrigin(call);
+    try {
+      const submitted = http.header(headerName);
+      if (needsCheck) checkToken(call, submitted ?? (mode === "auto" ? await findField(c, web.body) : undefined));
+      await next();
+    } finally {
+      if (tieOf(call) !== tie) cookie.write(web, makeToken(keys, tieOf(call), maxAgeSeconds, held?.id), maxAgeSeconds);
+      else if (!isFresh) cookie.write(web, token, maxAgeSeconds);
+    }
+  };
+
+  const checkCall = (call: Call): void => {
+    if (!call.http || isExempt(call.http)) return;
+    checkOrigin(call);
+    // A web route's token may be in its body, which only the middleware reads.
+    if (call.kind !== "web") checkToken(call, call.http.header(headerName));
+  };
+  return Object.assign(middleware, { headerName, checkCall });
+}
+
+/** Tied to the login, a token is of no use to a sibling domain that can plant cookies. */
+function tieOf(call: Call): string {
+  const session = call.get(sessionKey);
+  return session?.principal ? session.id : "";
+}
+
+function exemptions({ exemptPaths = [], exemptMethods = ["GET", "HEAD", "OPTIONS"] }: CsrfOptions) {
+  const methods = new Set(exemptMethods.map((method) => method.toUpperCase()));
+  const wrong = exemptPaths.find((path) => !/^\/[^*]*\*?$/.test(path));
+  if (wrong !== undefined) throw new TypeError(`an exempt path starts with "/" and may end in "*", unlike "${wrong}"`);
+  return ({ method, url }: HttpCall): boolean => {
+    const [path = ""] = url.split("?", 1);
+    const covers = (exempt: string) => (exempt.endsWith("*") ? path.startsWith(exempt.slice(0, -1)) : path === exempt);
+    return methods.has(method) || exemptPaths.some(covers);
+  };
+}

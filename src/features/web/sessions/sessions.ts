@@ -1,0 +1,80 @@
+import type { MiddlewareHandler } from "hono";
+import type { Call } from "../../../core/call/call.js";
+import { createKey } from "../../../core/call/key.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
+import { checkNumber } from "../../../core/settings/check-option.js";
+import type { Authenticator } from "../../auth/authenticator.js";
+import { webCallOf } from "../bridge/web-call.js";
+import { Cookie, type CookieOptions, maxCookieSeconds } from "./cookie.js";
+import type { Csrf } from "./csrf.js";
+import { Keeper, type Opened } from "./keeper.js";
+import { deriveKeys, type Secret } from "./keys.js";
+import { sessionKey } from "./session.js";
+import type { SessionStore } from "./store.js";
+
+/** How sessions are protected, where they are kept and how long they last. */
+export interface SessionOptions {
+  /** Protects the cookie: 32 characters or more. Give several while rotating, the newest first. */
+  secret: Secret;
+  /** Without one, the whole session is in the encrypted cookie. */
+  store?: SessionStore | undefined;
+  /** One day by default. */
+  maxAgeSeconds?: number;
+  /** Whether use renews a session, as it does by default. If not, it ends `maxAgeSeconds` after it got its ID. */
+  rolling?: boolean;
+  /** Named `session`, and HttpOnly, by default. */
+  cookie?: CookieOptions;
+}
+
+/** Middleware that puts the visitor's session on `c.var.session`, and its principal on the call. */
+export interface Sessions extends MiddlewareHandler {
+  /** For the app's `auth.authenticators`: the cookie then admits RPCs too, if they pass `csrf`. */
+  authenticator(csrf: Csrf): Authenticator;
+}
+
+/** Makes the middleware that gives each visitor a cookie session, as `c.var.session`. */
+export function sessions(options: SessionOptions): Sessions {
+  checkKeys(options, ["secret", "store", "maxAgeSeconds", "rolling", "cookie"]);
+  const { store, maxAgeSeconds = 86_400, rolling = true } = options;
+  const keeper = new Keeper({
+    keys: deriveKeys(options.secret, "session"),
+    cookie: new Cookie(options.cookie, { name: "session", httpOnly: true }),
+    maxAgeMs: checkNumber("maxAgeSeconds", maxAgeSeconds, { min: 1, max: maxCookieSeconds, whole: true }) * 1000,
+    store,
+    rolling,
+  });
+  const openedKey = createKey<Opened>("opened session");
+  const open = async (call: Call): Promise<Opened> => {
+    const opened = call.get(openedKey) ?? (await keeper.open(call));
+    call.set(openedKey, opened);
+    call.set(sessionKey, opened.session);
+    return opened;
+  };
+
+  const middleware: MiddlewareHandler = async (c, next) => {
+    const web = webCallOf(c, "sessions()");
+    if (c.get("csrfToken") !== undefined)
+      throw new Error("use sessions() before csrf(), whose token is tied to the login");
+    const opened = await open(web.call);
+    if (c.get("session") === opened.session) return next();
+    c.set("session", opened.session);
+    web.call.principal ??= opened.session.principal;
+    await next();
+    await keeper.save(web, opened);
+  };
+
+  const authenticator = (csrf: Csrf): Authenticator => {
+    if (typeof csrf?.checkCall !== "function") {
+      throw new TypeError(
+        "authenticator() takes what csrf() returns, since other sites can make a browser send cookies",
+      );
+    }
+    const authenticate: Authenticator = async (call) => {
+      const { principal } = (await open(call)).session;
+      if (principal) csrf.checkCall(call);
+      return principal;
+    };
+    return Object.assign(authenticate, { headers: [csrf.headerName] });
+  };
+  return Object.assign(middleware, { authenticator });
+}

@@ -1,0 +1,29 @@
+import { LRUCache } from "lru-cache";
+import { warnIfSeveralProcesses } from "../../../core/plugin/one-process.js";
+import { checkNumber } from "../../../core/settings/check-option.js";
+import type { SessionStore } from "../../../core/stores/session-store.js";
+
+export type { SessionStore };
+
+/** Sessions in this process. Past `maxBytes` (64 MiB by default), those that were used longest ago are dropped. */
+export function memorySessionStore({
+  maxBytes = 64 * 1024 * 1024,
+}: {
+  /** The most that all sessions may take. 64 MiB by default. */
+  maxBytes?: number;
+} = {}): SessionStore {
+  warnIfSeveralProcesses(
+    "each has its own memorySessionStore, so users are logged out at random: use redisSessionStore",
+  );
+  const entryOverheadBytes = 200;
+  const records = new LRUCache<string, string>({
+    maxSize: checkNumber("maxBytes", maxBytes, { min: 1, whole: true }),
+    sizeCalculation: (record) => record.length + entryOverheadBytes,
+  });
+  return {
+    get: async (id) => records.get(id),
+    create: async (id, record, ttl) => void records.set(id, record, { ttl }),
+    update: async (id, record, ttl) => void (records.has(id) && records.set(id, record, { ttl })),
+    delete: async (id) => void records.delete(id),
+  };
+}

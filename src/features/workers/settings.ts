@@ -1,0 +1,20 @@
+import type { Interceptor } from "../../core/call/interceptor.js";
+import { flag } from "../../core/settings/setting.js";
+import type { JobQueue } from "./jobs/queue.js";
+import type { Locker } from "./locks/locker.js";
+export const workerSettings = {
+  disableWorkers: flag(
+    "DISABLE_WORKERS",
+    "Run no workers, on a replica that only serves calls. It can still add jobs.",
+  ),
+};
+
+/** The options of `createApp` for workers and job queues. */
+export interface WorkersOptions {
+  /** Interceptors for every worker's cycles. Those of `app.use` see only RPCs and web routes. */
+  workerInterceptors?: readonly Interceptor[];
+  /** What singletons lock with, in place of `REDIS_URL`. */
+  locker?: Locker;
+  /** Queues that this app adds jobs to. One that a worker of the app consumes need not be listed. */
+  queues?: readonly JobQueue<unknown>[];
+}

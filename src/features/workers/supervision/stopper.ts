@@ -1,0 +1,44 @@
+import { once } from "node:events";
+import { finishesWithin, Timer } from "../../../core/call/timer.js";
+
+/** What a step still gets once the time to stop is up. */
+export const graceMs = 250;
+
+/** The two moments of a stop: when it is asked for, and when its time is up. */
+export class Stopper {
+  readonly #asked = new AbortController();
+  readonly #overran = new AbortController();
+  readonly #timeUp = once(this.#overran.signal, "abort");
+  #timer: Timer | undefined;
+  #deadlineMs = Number.POSITIVE_INFINITY;
+
+  get asked(): AbortSignal {
+    return this.#asked.signal;
+  }
+
+  get overran(): AbortSignal {
+    return this.#overran.signal;
+  }
+
+  /** A second request can shorten the limit, never lengthen it. */
+  ask(limitMs: number): void {
+    if (performance.now() + limitMs < this.#deadlineMs) {
+      this.#deadlineMs = performance.now() + limitMs;
+      this.#timer?.cancel();
+      this.#timer = new Timer(limitMs, () => this.#overran.abort());
+    }
+    this.#asked.abort();
+  }
+
+  /** Waits for `step`, which must not reject. If time is up first, calls `onOverrun` and waits a moment longer. */
+  async wait(step: Promise<unknown>, onOverrun?: () => void): Promise<boolean> {
+    if (await Promise.race([step.then(() => true), this.#timeUp.then(() => false)])) return true;
+    onOverrun?.();
+    return finishesWithin(graceMs, step);
+  }
+
+  finish(): void {
+    this.#deadlineMs = Number.NEGATIVE_INFINITY;
+    this.#timer?.cancel();
+  }
+}

@@ -1,9 +1,0 @@
-import { Code } from "../../../errors/code.js";
-import { StatusError } from "../../../errors/status-error.js";
-
-/** Blames the caller for what a parser threw. A status that was thrown on purpose passes through. */
-export function invalid(subject: string, cause: unknown): StatusError {
-  if (cause instanceof StatusError) return cause;
-  const reason = cause instanceof Error ? cause.message : String(cause);
-  return new StatusError(Code.InvalidArgument, `${subject} is not valid: ${reason}`, { cause, stack: "none" });
-}

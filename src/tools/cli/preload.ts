@@ -1,0 +1,35 @@
+// Loaded into the user's program before its first line, with the purpose as the query of this module's URL.
+
+import { subscribe } from "node:diagnostics_channel";
+import { type Milestone, milestoneChannel } from "../../app/milestones.js";
+import { settingsKey } from "../../core/plugin/keys.js";
+import { maskSettings } from "../../features/dashboard/mask.js";
+import { documentKey } from "../../features/openapi/plugin.js";
+import { routeTable, urlTable } from "./tables.js";
+
+const purpose = new URL(import.meta.url).search;
+
+// However the command ends, the program must not be left holding its ports.
+process.on("disconnect", () => process.kill(process.pid, "SIGTERM"));
+process.channel?.unref();
+
+subscribe(milestoneChannel, (message) => {
+  const { name, assembly, waitFor } = message as Milestone;
+  if (purpose.includes("dev")) {
+    if (name === "ready") void assembly.log.flush().then(() => process.send?.({ cortado: urlTable(assembly) }));
+  } else if (name === (purpose.includes("settings") ? "configured" : "wired")) {
+    waitFor(describeAndExit(assembly));
+  }
+});
+
+/** Never resolves, so no start hook runs and no port opens. */
+async function describeAndExit(assembly: Milestone["assembly"]): Promise<void> {
+  const text = await descriptionOf(assembly);
+  await new Promise(() => process.send?.({ cortado: text }, () => process.exit(0)));
+}
+
+async function descriptionOf(assembly: Milestone["assembly"]): Promise<string> {
+  if (purpose.includes("routes")) return routeTable(assembly);
+  if (purpose.includes("settings")) return JSON.stringify(maskSettings(assembly.get(settingsKey) ?? []));
+  return JSON.stringify(await assembly.get(documentKey)?.(), null, 2);
+}

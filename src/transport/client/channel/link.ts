@@ -1,0 +1,67 @@
+import type { DescService } from "@bufbuild/protobuf";
+import { OpenCalls } from "../../../core/call/open-calls.js";
+import { finishesWithin } from "../../../core/call/timer.js";
+import { type Codecs, createCodecs } from "../../../core/codec/codec.js";
+import { createLogger, Logger } from "../../../core/log/logger.js";
+import { file_google_rpc_error_details } from "../../../gen/google/rpc/error_details_pb.js";
+import { registryOf } from "../../rpc/registry.js";
+import type { ClientCall } from "../client-call.js";
+import { binder } from "../default-chain.js";
+import type { ClientOptions } from "../options.js";
+import { Channels } from "./channels.js";
+import { parseTarget } from "./target.js";
+import type { Transport } from "./transport.js";
+
+/** What the methods of one client share. */
+export class Link {
+  readonly target: string;
+  readonly options: ClientOptions;
+  readonly codecs: Codecs;
+  readonly bind: ReturnType<typeof binder>;
+  readonly transport: Transport;
+  readonly calls = new OpenCalls<ClientCall>();
+  closing: Promise<void> | undefined;
+  #fallbackLog: Logger | undefined;
+  #onIdle: (() => void) | undefined;
+
+  constructor(service: DescService, target: string, options: ClientOptions) {
+    const parsed = parseTarget(target);
+    if (options.log !== undefined && !(options.log instanceof Logger)) {
+      throw new TypeError("log must be a Cortado logger: app.log, or one from createLogger");
+    }
+    const registry = registryOf([service], [file_google_rpc_error_details, ...(options.files ?? [])]);
+    this.target = target;
+    this.options = options;
+    this.codecs = createCodecs({ registry, compile: true });
+    this.bind = binder(parsed, options);
+    this.transport = options.transport ?? new Channels(parsed, options);
+  }
+
+  /** For calls that are made outside any app. */
+  get fallbackLog(): Logger {
+    this.#fallbackLog ??= createLogger();
+    return this.#fallbackLog;
+  }
+
+  release(call: ClientCall): void {
+    this.calls.delete(call);
+    if (this.calls.size === 0) this.#onIdle?.();
+  }
+
+  close(graceMs: number): Promise<void> {
+    this.closing ??= this.#close(graceMs);
+    return this.closing;
+  }
+
+  async #close(graceMs: number): Promise<void> {
+    if (this.calls.size > 0) {
+      const idle = new Promise<void>((resolve) => {
+        this.#onIdle = resolve;
+      });
+      await finishesWithin(graceMs, idle);
+      for (const call of this.calls.list()) call.cancel("the client is closed");
+      await idle;
+    }
+    this.transport.close();
+  }
+}

@@ -1,0 +1,57 @@
+import type { DescMethod } from "@bufbuild/protobuf";
+import type { Registry } from "prom-client";
+import type { AppScope } from "../../core/call/app-scope.js";
+import { checkHeaderName } from "../../core/call/header-name.js";
+import { chain, type Interceptor } from "../../core/call/interceptor.js";
+import type { Operation } from "../../core/call/operation.js";
+import { randomId } from "../../core/call/random-id.js";
+import { logging } from "../../features/interceptors/access-log/logging.js";
+import { defaultBuckets, rpcMetrics } from "../../features/telemetry/metrics/rpc-metrics.js";
+import { tracing } from "../../features/telemetry/tracing/tracing.js";
+import type { Target } from "./channel/target.js";
+import type { ClientOptions } from "./options.js";
+
+/** One method, as it is called from one app or from none. */
+export interface Binding {
+  readonly operation: Operation;
+  readonly registry: Registry | undefined;
+  readonly chain: Interceptor;
+}
+
+/** Checks a client's options, and gives the function that composes a method's chain. */
+export function binder(target: Target, options: ClientOptions): (method: DescMethod, app?: AppScope) => Binding {
+  const { interceptors = [], accessLog, metrics } = options;
+  if (!Array.isArray(interceptors)) throw new TypeError("interceptors must be a list");
+  if (metrics && typeof metrics.registerMetric !== "function") {
+    throw new TypeError("metrics must be a prom-client Registry, such as app.metrics, or false");
+  }
+  const ownHeader = options.traceHeaderName && checkHeaderName("traceHeaderName", options.traceHeaderName);
+  const span = tracing({ attributes: { "server.address": target.host ?? target.uri, "server.port": target.port } });
+  const inner = chain(...(accessLog === false ? [] : [logging(accessLog)]), ...interceptors);
+
+  return (method, app) => {
+    const name = `/${method.parent.typeName}/${method.name}`;
+    const registry = (metrics ?? app?.metrics) || undefined;
+    const buckets = app && registry === app.metrics ? app.buckets : defaultBuckets;
+    const counted = registry ? [rpcMetrics({ registry, side: "client", buckets })(method)] : [];
+    return {
+      operation: { kind: "client", name, method, streaming: method.methodKind !== "unary", app },
+      registry,
+      chain: chain(
+        ...(options.untraced ? [] : [span]),
+        sendTraceId(ownHeader || (app?.traceHeaderName ?? "x-trace-id")),
+        ...counted,
+        inner,
+      ),
+    };
+  };
+}
+
+function sendTraceId(headerName: string): Interceptor {
+  return (call, next) => {
+    const given = call.metadata.get(headerName);
+    call.traceId = given || call.traceId || randomId();
+    if (!given) call.metadata.set(headerName, call.traceId);
+    return next();
+  };
+}

@@ -1,0 +1,14 @@
+/**
+ * A gRPC client with retries, circuit breakers and credentials.
+ * @module cortado/client
+ */
+
+export { ClientError } from "../../core/errors/client-error.js";
+export { timeout } from "../../features/interceptors/timeout.js";
+export { type CredentialsOptions, credentials } from "./channel/credentials.js";
+export { type Client, closeClient, createClient } from "./client.js";
+export type { CallOptions, ClientOptions, TlsOptions } from "./options.js";
+export type { CircuitState } from "./resilience/circuit.js";
+export { type CircuitBreakerOptions, circuitBreaker } from "./resilience/circuit-breaker.js";
+export { retry } from "./resilience/retry.js";
+export type { RetryOptions } from "./resilience/retry-policy.js";

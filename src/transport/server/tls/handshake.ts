@@ -1,0 +1,42 @@
+import type { Socket } from "node:net";
+import { createServer, type TLSSocket } from "node:tls";
+import type { Logger } from "../../../core/log/logger.js";
+import { limits } from "../limits.js";
+import type { Certificates } from "./certificates.js";
+
+/** Given what to do with a socket once it is secure, gives what starts a handshake on a new one. */
+export type Handshaker = (secured: (socket: TLSSocket) => void) => (socket: Socket) => void;
+
+export interface TlsOptions {
+  certificates: Certificates;
+  /** Whether a client must have a certificate. It counts only where there are client authorities. */
+  requireClientCertificate: boolean;
+  log: Logger;
+}
+
+export function tlsHandshaker({ certificates, requireClientCertificate, log }: TlsOptions): Handshaker {
+  const requestCert = certificates.current.ca !== undefined;
+  const refuse = (socket: TLSSocket, reason: string): void => {
+    // Port scanners and TCP probes do this all day.
+    log.debug({ reason, ip: socket.remoteAddress }, "a TLS handshake failed");
+    socket.destroy();
+  };
+  return (secured) => {
+    const server = createServer({
+      ...certificates.current,
+      ALPNProtocols: ["h2", "http/1.1"],
+      handshakeTimeout: limits.headersTimeoutMs,
+      requestCert,
+      rejectUnauthorized: requestCert && requireClientCertificate,
+    });
+    certificates.onChange(() => server.setSecureContext(certificates.current));
+    server.on("tlsClientError", (error, socket) => refuse(socket, error.message));
+    server.on("secureConnection", (socket) => {
+      // An optional certificate may be absent, but not bad.
+      const bad = requestCert && !socket.authorized && socket.getPeerX509Certificate() !== undefined;
+      if (bad) refuse(socket, String(socket.authorizationError));
+      else secured(socket);
+    });
+    return (socket) => server.emit("connection", socket);
+  };
+}
