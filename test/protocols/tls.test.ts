@@ -50,6 +50,28 @@ describe("TLS", { ...needs("openssl"), concurrency: true }, () => {
     assert.equal((await handshake()).name, "server");
   });
 
+  test("serves a chain that has its leaf last and no line breaks between certificates", async (t) => {
+    const { handshake } = await startTls(t, ({ make, ca }) => {
+      const middle = make("middle", ca);
+      const leaf = make("leaf", middle);
+      writeFileSync(leaf.certFile, middle.cert.trim() + leaf.cert.trim());
+      return { tlsCertFile: leaf.certFile, tlsKeyFile: leaf.keyFile };
+    });
+    assert.equal((await handshake()).name, "leaf");
+  });
+
+  test("GRPC_TLS_MIN_VERSION refuses an older client, after a reload too", async (t) => {
+    const old = { maxVersion: "TLSv1.2" };
+    assert.equal((await (await startTls(t)).handshake(old)).name, "server");
+    const { handshake, server, make, ca } = await startTls(t, () => ({ env: { GRPC_TLS_MIN_VERSION: "1.3" } }));
+    await assert.rejects(handshake(old), /protocol version/);
+    const next = make("next", ca);
+    writeFileSync(server.certFile, next.cert);
+    writeFileSync(server.keyFile, next.key);
+    await eventually(async () => (await handshake()).name === "next");
+    await assert.rejects(handshake(old), /protocol version/);
+  });
+
   test("covers every protocol of GRPC_PORT, and leaves the probes plain", async (t) => {
     const { client, url, grpcUrl } = await startTls(t);
     for (const way of ways) {

@@ -8,10 +8,13 @@ export const tlsSettings = {
   }),
   tlsKeyFile: setting.string("GRPC_TLS_KEY_FILE", { description: "The certificate's private key, in PEM form." }),
   tlsClientCaFile: setting.string("GRPC_TLS_CLIENT_CA_FILE", {
-    description: "The PEM certificates of those who may sign clients' certificates. It turns client certificates on.",
+    description: "The PEM certificates of the CAs that sign clients' certificates. It turns client certificates on.",
   }),
   tlsClientAuth: setting.oneOf("GRPC_TLS_CLIENT_AUTH", ["require", "optional"], {
     description: "Whether a client must have a certificate, as it must by default once they are on.",
+  }),
+  tlsMinVersion: setting.oneOf("GRPC_TLS_MIN_VERSION", ["1.2", "1.3"], {
+    description: "The oldest version of TLS that a client may use. By default 1.2.",
   }),
   httpTls: flag("HTTP_TLS", "Use the same TLS on `HTTP_PORT`, which is otherwise plain unless it equals `GRPC_PORT`."),
 };

@@ -46,6 +46,16 @@ test("metrics and logs go out only when they are asked for", () => {
   ]);
 });
 
+test("a standard boolean is true only as `true`, in any case", () => {
+  const { traces, warnings } = read({ OTLP_ENDPOINT: "c:1", OTEL_SDK_DISABLED: "1" });
+  assert.deepEqual(
+    [traces.url, warnings],
+    ["https://c:1/", ['OTEL_SDK_DISABLED must be true or false, not "1"; it is ignored']],
+  );
+  assert.equal(read({ OTLP_ENDPOINT: "c:1", OTEL_SDK_DISABLED: "TRUE" }).traces, undefined);
+  assert.equal(read({ [general]: "c:1", OTEL_EXPORTER_OTLP_INSECURE: "yes" }).traces.url, "https://c:1/");
+});
+
 test("our ratio wins over the standard one", () => {
   const standard = { OTEL_TRACES_SAMPLER: "traceidratio", OTEL_TRACES_SAMPLER_ARG: "0.5" };
   const ratios = [{}, standard, { ...standard, OTLP_SAMPLING_RATIO: "0" }].map((env) => read(env).sampling.ratio);

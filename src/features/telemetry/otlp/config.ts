@@ -1,5 +1,6 @@
 import { randomId } from "../../../core/call/random-id.js";
 import type { PluginHost } from "../../../core/plugin/host.js";
+import type { PemSource, TlsParts } from "../../../core/settings/pem.js";
 import type { Environment, SettingValues } from "../../../core/settings/read.js";
 import type { OtlpSettings } from "./settings.js";
 import { type Pairs, parsePairs } from "./values.js";
@@ -24,6 +25,7 @@ export interface OtlpTarget {
   readonly headers: Pairs;
   readonly compression: "gzip" | "none" | undefined;
   readonly timeoutMs: number | undefined;
+  readonly tls: TlsParts<PemSource>;
 }
 
 export interface Sampling {
@@ -78,17 +80,20 @@ export function readOtlp(app: PluginHost["app"], settings: OtlpSettings, env: En
     const url = new URL(bare ? `${insecure ? "http" : "https"}://${endpoint}` : endpoint);
     const looksLikeGrpc = url.pathname === "/" && (bare ? url.port !== "4318" : url.port === "4317");
     const protocol = named ?? (looksLikeGrpc ? "grpc" : "http/protobuf");
-    // The standard's general endpoint is a base, and its one for a signal is whole. Ours may be either.
-    const isWhole = !settings.otlpEndpoint && own.endpoint !== undefined;
+    // A per-signal variable is used as given. The others get `/v1/<signal>`, which `OTLP_ENDPOINT` may already have.
+    const usedAsGiven = !settings.otlpEndpoint && own.endpoint !== undefined;
     const base = settings.otlpEndpoint ? url.pathname.replace(/\/v1\/traces$/, "") : url.pathname;
-    if (protocol !== "grpc" && !isWhole) url.pathname = `${base.replace(/\/$/, "")}/v1/${signal}`;
+    if (protocol !== "grpc" && !usedAsGiven) url.pathname = `${base.replace(/\/$/, "")}/v1/${signal}`;
     const key = endpoint === newRelic?.endpoint ? { "api-key": newRelic.key } : undefined;
+    const [cert, clientKey] = [own.cert ?? general.cert, own.key ?? general.key];
+    if (!cert !== !clientKey) warn(`${(cert ?? clientKey)?.name} is ignored: mutual TLS needs a certificate and a key`);
     return {
       protocol,
       url: url.href,
       headers: { ...parsePairs([general.headers, own.headers, settings.otlpHeaders].join(",")), ...key },
       compression: settings.otlpCompression ?? own.compression ?? general.compression ?? (key && "gzip"),
       timeoutMs: own.timeoutMs ?? general.timeoutMs,
+      tls: { ca: own.ca ?? general.ca, ...(cert && clientKey && { cert, key: clientKey }) },
     };
   };
   // An endpoint alone means traces alone: most platforms collect the other two already, and would store them twice.

@@ -2,6 +2,7 @@ import type { ExportResult } from "@opentelemetry/core";
 import { finishesWithin } from "../../../core/call/timer.js";
 import { ambient } from "../../../core/log/context.js";
 import type { Logger } from "../../../core/log/logger.js";
+import { readTls, type TlsParts } from "../../../core/settings/pem.js";
 import type { OtlpTarget, Signal } from "./config.js";
 
 /** What the exporters of all three signals have in common. */
@@ -45,8 +46,12 @@ export function exporterPackage(signal: Signal, { protocol }: OtlpTarget): strin
 export async function createExporter<Batch>(signal: Signal, target: OtlpTarget, log: Logger): Promise<Exporter<Batch>> {
   const { protocol, url, headers, compression, timeoutMs: timeoutMillis } = target;
   const Class = (await classes[signal][suffixes[protocol]]()) as unknown as new (options: object) => Exporter<Batch>;
-  const sent = protocol === "grpc" ? { metadata: await metadataOf(headers) } : { headers: { ...headers } };
-  const exporter = new Class({ url, compression, timeoutMillis, ...sent });
+  const tls = url.startsWith("https:") ? readTls(target.tls) : undefined;
+  const transport =
+    protocol === "grpc"
+      ? await grpcOptions(target, tls)
+      : { url, headers: { ...headers }, httpAgentOptions: { keepAlive: true, ...tls } };
+  const exporter = new Class({ compression, timeoutMillis, ...transport });
   const noun = nouns[signal];
   let failing = false;
   return {
@@ -67,11 +72,19 @@ export async function createExporter<Batch>(signal: Signal, target: OtlpTarget, 
   };
 }
 
-async function metadataOf(headers: OtlpTarget["headers"]): Promise<object> {
-  const { Metadata } = await import("@grpc/grpc-js");
+async function grpcOptions({ url, headers }: OtlpTarget, tls: TlsParts<string> | undefined): Promise<object> {
+  // The gRPC exporters depend on it.
+  const { Metadata, credentials } = await import("@grpc/grpc-js");
   const metadata = new Metadata();
   for (const [name, value] of Object.entries(headers)) metadata.set(name, value);
-  return metadata;
+  const [ca, key, cert] = [tls?.ca, tls?.key, tls?.cert].map((pem) => (pem ? Buffer.from(pem) : null));
+  const { hostname, port } = new URL(url);
+  return {
+    // With `http://` the exporter would drop port 80 as the scheme's default, and grpc-js would dial 443.
+    url: `https://${hostname}:${port || (tls ? 443 : 80)}`,
+    credentials: tls ? credentials.createSsl(ca, key, cert) : credentials.createInsecure(),
+    metadata,
+  };
 }
 
 /** Shuts a provider down, which sends what it still holds. */

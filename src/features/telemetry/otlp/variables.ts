@@ -8,23 +8,31 @@ export const protocols = ["grpc", "http/protobuf", "http/json"] as const;
 export const propagatorNames = ["tracecontext", "baggage", "b3", "b3multi", "none"] as const;
 const samplers = ["always_on", "always_off", "traceidratio"] as const;
 const count = (name: string) => setting.integer(name, { min: 1, max: 2 ** 31 - 1 });
+/** The specification allows no other spelling, such as 1. */
+const boolean = (name: string) =>
+  setting.custom(name, "true or false", (text) => (/^(?:true|false)$/i.test(text) ? /^t/i.test(text) : undefined));
 const limit = (name: string) => setting.integer(name, { min: 0 });
 /** Secret, since a key may have been pasted in place of its path. */
 const file = (name: string) =>
-  setting.custom(name, "the path of a file", (path) => existsSync(path) || undefined, { secret: true });
+  setting.custom(name, "the path of a file", (path) => (existsSync(path) ? { name, file: path } : undefined), {
+    secret: true,
+  });
 const signalPrefixes = ["", "_TRACES", "_METRICS", "_LOGS"].map((signal) => `OTEL_EXPORTER_OTLP${signal}`);
 
 export const exporterVariables = (prefix: string) => ({
   endpoint: setting.custom(`${prefix}_ENDPOINT`, endpointForm, parseEndpoint),
   headers: setting.custom(`${prefix}_HEADERS`, headersForm, checkHeaders, { secret: true }),
   protocol: setting.oneOf(`${prefix}_PROTOCOL`, protocols),
-  insecure: setting.boolean(`${prefix}_INSECURE`),
+  insecure: boolean(`${prefix}_INSECURE`),
   compression: setting.oneOf(`${prefix}_COMPRESSION`, ["gzip", "none"]),
   timeoutMs: count(`${prefix}_TIMEOUT`),
+  ca: file(`${prefix}_CERTIFICATE`),
+  cert: file(`${prefix}_CLIENT_CERTIFICATE`),
+  key: file(`${prefix}_CLIENT_KEY`),
 });
 
 export const sdkVariables = {
-  disabled: setting.boolean("OTEL_SDK_DISABLED"),
+  disabled: boolean("OTEL_SDK_DISABLED"),
   serviceName: setting.string("OTEL_SERVICE_NAME"),
   resource: setting.custom("OTEL_RESOURCE_ATTRIBUTES", headersForm, parsePairs),
   sampler: setting.oneOf("OTEL_TRACES_SAMPLER", [...samplers, ...samplers.map((name) => `parentbased_${name}`)]),
@@ -54,9 +62,6 @@ export const checkedVariables: Record<string, Setting<unknown>> = Object.fromEnt
       ["COUNT", "VALUE_LENGTH"].map((name) => limit(`OTEL_${of}ATTRIBUTE_${name}_LIMIT`)),
     ),
     ...["EVENT", "LINK"].map((name) => limit(`OTEL_SPAN_${name}_COUNT_LIMIT`)),
-    ...signalPrefixes.flatMap((prefix) =>
-      ["CERTIFICATE", "CLIENT_CERTIFICATE", "CLIENT_KEY"].map((name) => file(`${prefix}_${name}`)),
-    ),
   ].map((declared) => [declared.name, declared]),
 );
 

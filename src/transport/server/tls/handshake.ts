@@ -1,20 +1,21 @@
 import type { Socket } from "node:net";
-import { createServer, type TLSSocket } from "node:tls";
+import { createServer, type SecureVersion, type TLSSocket } from "node:tls";
 import type { Logger } from "../../../core/log/logger.js";
 import { limits } from "../limits.js";
 import type { Certificates } from "./certificates.js";
 
-/** Given what to do with a socket once it is secure, gives what starts a handshake on a new one. */
+/** Makes a connection listener that does the TLS handshake and then calls `secured`. */
 export type Handshaker = (secured: (socket: TLSSocket) => void) => (socket: Socket) => void;
 
 export interface TlsOptions {
   certificates: Certificates;
-  /** Whether a client must have a certificate. It counts only where there are client authorities. */
+  /** Whether a client must have a certificate. It applies only if there are client CAs. */
   requireClientCertificate: boolean;
+  minVersion: SecureVersion;
   log: Logger;
 }
 
-export function tlsHandshaker({ certificates, requireClientCertificate, log }: TlsOptions): Handshaker {
+export function tlsHandshaker({ certificates, requireClientCertificate, minVersion, log }: TlsOptions): Handshaker {
   const requestCert = certificates.current.ca !== undefined;
   const refuse = (socket: TLSSocket, reason: string): void => {
     // Port scanners and TCP probes do this all day.
@@ -24,12 +25,13 @@ export function tlsHandshaker({ certificates, requireClientCertificate, log }: T
   return (secured) => {
     const server = createServer({
       ...certificates.current,
+      minVersion,
       ALPNProtocols: ["h2", "http/1.1"],
       handshakeTimeout: limits.headersTimeoutMs,
       requestCert,
       rejectUnauthorized: requestCert && requireClientCertificate,
     });
-    certificates.onChange(() => server.setSecureContext(certificates.current));
+    certificates.onChange(() => server.setSecureContext({ ...certificates.current, minVersion }));
     server.on("tlsClientError", (error, socket) => refuse(socket, error.message));
     server.on("secureConnection", (socket) => {
       // An optional certificate may be absent, but not bad.

@@ -4,12 +4,13 @@ import { SettingsError } from "../../../core/settings/read.js";
 import { tlsSettings } from "../settings.js";
 import type { Handshaker } from "./handshake.js";
 
-/** Each of the first settings is a mistake without the second, and ignoring it would leave a port open. */
+/** The first setting of each pair needs the second. Ignoring it would leave a port unprotected. */
 const needs = [
   ["tlsCertFile", "tlsKeyFile"],
   ["tlsKeyFile", "tlsCertFile"],
   ["tlsClientCaFile", "tlsCertFile"],
   ["tlsClientAuth", "tlsClientCaFile"],
+  ["tlsMinVersion", "tlsCertFile"],
   ["httpTls", "tlsCertFile"],
 ] as const;
 
@@ -25,20 +26,20 @@ export async function startTls(
   if (!settings.tlsCertFile) return undefined;
   const { Certificates } = await import("./certificates.js");
   const { tlsHandshaker } = await import("./handshake.js");
-  const file = (key: `tls${"Cert" | "Key" | "ClientCa"}File`) => ({
-    label: tlsSettings[key].name,
-    path: settings[key] ?? "",
+  const source = (key: `tls${"Cert" | "Key" | "ClientCa"}File`) => {
+    const file = settings[key];
+    return file ? { name: tlsSettings[key].name, file } : undefined;
+  };
+  const certificates = await Certificates.load({
+    cert: source("tlsCertFile"),
+    key: source("tlsKeyFile"),
+    ca: source("tlsClientCaFile"),
   });
-  const ca = settings.tlsClientCaFile ? file("tlsClientCaFile") : undefined;
-  const certificates = await Certificates.load({ cert: file("tlsCertFile"), key: file("tlsKeyFile"), ca }).catch(
-    (cause) => {
-      throw new SettingsError(cause.message, { cause });
-    },
-  );
   certificates.watch(log);
   const handshaker = tlsHandshaker({
     certificates,
     requireClientCertificate: settings.tlsClientAuth !== "optional",
+    minVersion: `TLSv${settings.tlsMinVersion ?? "1.2"}`,
     log,
   });
   return { handshaker, stop: () => certificates.stop() };
