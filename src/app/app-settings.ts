@@ -4,7 +4,7 @@ import { readAndWarn, SettingsError, variableOf } from "../core/settings/read.js
 import type { Setting } from "../core/settings/setting.js";
 import { type OtlpConfig, readOtlp } from "../features/telemetry/otlp/config.js";
 import { modeOf } from "./core-settings.js";
-import { type AppOptions, ownSettings, type Settings } from "./options.js";
+import { type AppOptions, checkAppOptions, ownSettings, type Settings } from "./options.js";
 import { type IsSet, platformDefaults } from "./platform.js";
 import { reservedKeys } from "./reserved-keys.js";
 
@@ -35,6 +35,7 @@ export function readAppSettings(options: AppOptions, env: Environment): AppSetti
   const users = options.settings ?? {};
   const warnings = new Set<string>();
   const warn = (message: string): void => void warnings.add(message);
+  checkAppOptions(options, warn);
   const ours = leftToUs(users, options as Values, env, warn);
   const [read, theirs] = readAll(
     [

@@ -1,6 +1,7 @@
 import { callSettings } from "../core/call/settings.js";
 import type { LogOptions } from "../core/log/settings.js";
 import { logSettings } from "../core/log/settings.js";
+import { checkKeys } from "../core/settings/check-keys.js";
 import type { Environment, SettingDeclarations, SettingValues } from "../core/settings/read.js";
 import type { AuthOptions } from "../features/auth/settings.js";
 import { authSettings } from "../features/auth/settings.js";
@@ -91,4 +92,37 @@ export interface AppOptions<D extends SettingDeclarations = SettingDeclarations>
   settings?: D;
   /** Where to read settings from. `process.env` by default. */
   env?: Environment;
+}
+
+/** The options that are no setting. */
+const codeOptions: Record<Exclude<keyof AppOptions, keyof Settings>, true> = {
+  settings: true,
+  env: true,
+  apiDocs: true,
+  auth: true,
+  tenants: true,
+  cors: true,
+  plans: true,
+  shedding: true,
+  accessLog: true,
+  log: true,
+  methodPolicy: true,
+  redisCredentials: true,
+  reporters: true,
+  shouldReport: true,
+  rest: true,
+  files: true,
+  timeoutsMs: true,
+  tracerProvider: true,
+  workerInterceptors: true,
+  locker: true,
+  queues: true,
+};
+
+/** Checks the names of an app's options, which include the keys of the program's own settings. */
+export function checkAppOptions(options: AppOptions, warn?: (message: string) => void, more: string[] = []): void {
+  const known = Object.keys({ ...ownSettings, ...codeOptions, ...options.settings });
+  checkKeys(options, [...known, ...more], { warn });
+  checkKeys(options.apiDocs, ["page", "edit"], { warn });
+  checkKeys(options.apiDocs?.page, ["html", "assetsDir"], { warn });
 }

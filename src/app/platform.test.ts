@@ -11,12 +11,13 @@ import { Echo } from "../../test/gen/echo_pb.js";
 import { startApp } from "../../test/support/app.js";
 import { grpcJsClient } from "../../test/support/grpc-js.js";
 import { setting } from "../core/settings/setting.js";
+import { withinOneEdit } from "../core/settings/spelling.js";
 import { createApp } from "./app.js";
 import { ownSettings } from "./options.js";
 import { gracefulSecondsOf } from "./platform.js";
 import { listen } from "./ports.js";
 import { reservedKeys } from "./reserved-keys.js";
-import { coldBrewOnly, withinOneSlip } from "./stray-variables.js";
+import { coldBrewOnly } from "./stray-variables.js";
 
 const noPorts = { grpcPort: undefined, httpPort: undefined };
 const settingsOf = (env, options = {}) => createApp({ env, ...options }).settings;
@@ -160,7 +161,7 @@ test("one slip is what a list of every slip says it is", () => {
     });
   const name = fc.string({ unit: fc.constantFrom("A", "B"), maxLength: 5 });
   fc.assert(
-    fc.property(name, name, (a, b) => withinOneSlip(a, b) === slipsOf(a).includes(b)),
+    fc.property(name, name, (a, b) => withinOneEdit(a, b) === slipsOf(a).includes(b)),
     { seed: 1, numRuns: 2000 },
   );
 });

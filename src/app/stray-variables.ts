@@ -1,5 +1,6 @@
 import type { Environment } from "../core/settings/read.js";
 import { bare, type Setting } from "../core/settings/setting.js";
+import { withinOneEdit } from "../core/settings/spelling.js";
 
 const inProcess = "REST is served in process, with no connection to the gRPC port; remove it";
 const marshalers = "use the option rest.json, or a marshaler in rest.marshalers";
@@ -31,17 +32,7 @@ export function strayVariables(env: Environment, declared: readonly Setting<unkn
       if (Object.hasOwn(coldBrewOnly, name))
         return `${name} is a ColdBrew setting with no effect: ${coldBrewOnly[name]}`;
       const upper = name.toUpperCase();
-      const meant = unset.find((real) => withinOneSlip(upper, real));
+      const meant = unset.find((real) => withinOneEdit(upper, real));
       return meant ? `${name} is not a setting; did you mean ${meant}?` : [];
     });
-}
-
-/** Whether two names differ by no more than a letter that is added, dropped, changed or swapped with the next. */
-export function withinOneSlip(a: string, b: string): boolean {
-  if (Math.abs(a.length - b.length) > 1) return false;
-  let at = 0;
-  while (at < a.length && a[at] === b[at]) at++;
-  const restEqual = (skipA: number, skipB: number): boolean => a.slice(at + skipA) === b.slice(at + skipB);
-  const swapped = a[at] === b[at + 1] && a[at + 1] === b[at];
-  return restEqual(1, 1) || restEqual(1, 0) || restEqual(0, 1) || (swapped && restEqual(2, 2));
 }

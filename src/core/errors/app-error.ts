@@ -1,3 +1,4 @@
+import { checkKeys } from "../settings/check-keys.js";
 import { Code } from "./code.js";
 import { setHidden } from "./inspect.js";
 import { type ErrorJson, errorToJson } from "./json/to-json.js";
@@ -26,6 +27,9 @@ export interface AppErrorOptions {
 const noDetails: readonly ErrorDetail[] = Object.freeze([]);
 const noFields: ErrorFields = Object.freeze({});
 
+/** The options that every kind of error takes. */
+export const errorOptionNames = ["details", "severity", "fields", "skipFrames", "stack"] as const;
+
 /** An error with a code, details, a severity and fields, whose message is for logs and reports alone. */
 export class AppError extends Error {
   /** The status code that a caller gets. */
@@ -48,6 +52,7 @@ export class AppError extends Error {
     const limit = swapLimit(plain ? stackDepth(0) : 0);
     super(text, options);
     swapLimit(limit);
+    if (new.target === AppError) checkKeys(options, [...errorOptionNames, "cause", "code"], { throws: "never" });
     this.code = code ?? Code.Internal;
     this.details = details ?? noDetails;
     this.severity = options.severity ?? (isFaultCode(this.code) ? "error" : "info");

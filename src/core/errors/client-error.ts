@@ -1,4 +1,5 @@
-import { AppError, type AppErrorOptions } from "./app-error.js";
+import { checkKeys } from "../settings/check-keys.js";
+import { AppError, type AppErrorOptions, errorOptionNames } from "./app-error.js";
 import type { Code } from "./code.js";
 
 /** The headers or trailers of a response. */
@@ -43,6 +44,9 @@ export class ClientError extends AppError {
     const { method, severity = "error" } = options;
     const fields = method === undefined ? options.fields : { called: method, ...options.fields };
     super(message, { ...options, code, severity, fields });
+    if (new.target === ClientError) {
+      checkKeys(options, [...errorOptionNames, "cause", "method", "headers", "trailers"], { throws: "never" });
+    }
     this.tell(undefined);
     this.method = method;
     this.#headers = options.headers ?? empty;

@@ -1,4 +1,5 @@
-import { AppError, type AppErrorOptions } from "./app-error.js";
+import { checkKeys } from "../settings/check-keys.js";
+import { AppError, type AppErrorOptions, errorOptionNames } from "./app-error.js";
 import { Code } from "./code.js";
 import { behindAbort, type ErrorDetail, failureCode, hasTraits, toldBy } from "./traits.js";
 
@@ -12,6 +13,7 @@ export class StatusError extends AppError {
   constructor(code: Code, message = "", options: StatusErrorOptions = {}) {
     // A spread costs more here than all the rest of a refusal.
     super(message, Object.assign({}, options, { code }));
+    if (new.target === StatusError) checkKeys(options, [...errorOptionNames, "cause"], { throws: "never" });
     this.tell({ code, message: this.message, details: this.details });
   }
 }

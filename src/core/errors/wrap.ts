@@ -1,5 +1,6 @@
 import { format } from "node:util";
-import { AppError, type AppErrorOptions } from "./app-error.js";
+import { checkKeys } from "../settings/check-keys.js";
+import { AppError, type AppErrorOptions, errorOptionNames } from "./app-error.js";
 import { Code } from "./code.js";
 import { isError, messageOf, typeNameOf } from "./inspect.js";
 import { behindAbort, hasTraits, toldBy } from "./traits.js";
@@ -41,6 +42,7 @@ export function errorf(template: string, ...values: unknown[]): AppError {
 }
 
 function wrapper(cause: unknown, message: string, options: WrapOptions): AppError {
+  checkKeys(options, [...errorOptionNames, "code"], { throws: "never" });
   const behind = behindAbort(cause);
   const inner = hasTraits(behind) ? behind : undefined;
   const before = toldBy(cause);

@@ -1,4 +1,5 @@
 import { messageOf } from "../errors/inspect.js";
+import { checkKeys } from "../settings/check-keys.js";
 import { ambient, type LogContext, type LogFields, type LogLevel } from "./context.js";
 import { addFields, type LineRecord, mergedAt, plainMembers, understand } from "./fields.js";
 import { escaped, member } from "./json-text.js";
@@ -167,6 +168,8 @@ export class Logger {
 
 /** Makes a logger, which by default writes JSON lines to standard output. An app has one already: `app.log`. */
 export function createLogger(options: LoggerOptions = {}): Logger {
+  checkKeys(options, ["level", "json", "format", "service", "destination", "backend", "redact", "source", "spanId"]);
+  checkKeys(options.service, ["name", "version", "environment", "project"]);
   return new Logger(sinkFor(options));
 }
 

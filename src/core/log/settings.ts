@@ -38,11 +38,11 @@ export interface LogOptions {
 export function createAppLogger(
   settings: SettingValues<typeof logSettings>,
   { log }: LogOptions,
-  about: LogService,
+  { name, version, environment }: LogService,
 ): Logger {
   if (log instanceof Logger) return log;
   const { logLevel: level, jsonLogs: json, logRedact: redact, logSource: source, logSpanId: spanId } = settings;
-  const service = { ...about, project: settings.googleCloudProject };
+  const service = { name, version, environment, project: settings.googleCloudProject };
   try {
     return createLogger({ level, json, format: settings.logFormat, service, redact, source, spanId, backend: log });
   } catch (cause) {

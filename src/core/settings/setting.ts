@@ -1,3 +1,4 @@
+import { checkKeys } from "./check-keys.js";
 /** One setting: its variable, what it accepts and its default. */
 export interface Setting<T> {
   /** The environment variable. */
@@ -73,7 +74,9 @@ function declare<T, O>(
   accepts: string,
   parse: (raw: unknown) => T | undefined,
   options: SettingOptions<T> = {},
+  moreKeys: readonly string[] = [],
 ): Declared<T, O> {
+  checkKeys(options, ["description", "default", "required", "secret", ...moreKeys]);
   const { description = "", required = false, secret = false } = options;
   return { name, description, accepts, default: options.default, required, secret, parse } as Declared<T, O>;
 }
@@ -139,13 +142,16 @@ export const setting = {
   /** A whole number, between `min` and `max` if they are given. */
   integer<O extends SettingOptions<number> & Range = object>(name: string, options?: O): Declared<number, O> {
     const range = options ?? {};
-    return declare<number, O>(name, describeRange("a whole number", range), numberIn(range, true), options);
+    return declare<number, O>(name, describeRange("a whole number", range), numberIn(range, true), options, [
+      "min",
+      "max",
+    ]);
   },
 
   /** A finite number, between `min` and `max` if they are given. */
   number<O extends SettingOptions<number> & Range = object>(name: string, options?: O): Declared<number, O> {
     const range = options ?? {};
-    return declare<number, O>(name, describeRange("a number", range), numberIn(range, false), options);
+    return declare<number, O>(name, describeRange("a number", range), numberIn(range, false), options, ["min", "max"]);
   },
 
   /** 0 picks a free port. */

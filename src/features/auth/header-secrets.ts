@@ -18,7 +18,7 @@ type Lookup = (secret: string) => ReturnType<Authenticator>;
 
 /** Admits a caller whose `x-api-key` is one of `keys`, or is a live key of a key manager. */
 export function apiKeys(keys: readonly string[] | KeyManager, options: HeaderOptions = {}): Authenticator {
-  checkKeys(options, ["header"]);
+  checkKeys(options, ["header"], { throws: "always" });
   const lookup: Lookup =
     typeof keys === "object" && "verify" in keys
       ? async (key) => {
@@ -36,7 +36,7 @@ export function apiKeys(keys: readonly string[] | KeyManager, options: HeaderOpt
 
 /** Admits another service whose `x-internal-secret` is the secret, or one of several while it is being rotated. */
 export function internalSecret(secret: string | readonly string[], options: HeaderOptions = {}): Authenticator {
-  checkKeys(options, ["header"]);
+  checkKeys(options, ["header"], { throws: "always" });
   const lookup = fixed(checkSecrets("the internal secret", secret), () => ({
     scheme: "internal",
     subject: "internal",

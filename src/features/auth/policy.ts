@@ -1,5 +1,6 @@
 import type { Principal } from "../../core/call/identity.js";
 import type { Interceptor } from "../../core/call/interceptor.js";
+import { checkKeys } from "../../core/settings/check-keys.js";
 import { authorize } from "./authorize.js";
 
 /** What one role of a policy may do. */
@@ -51,6 +52,7 @@ function resolve(definitions: Map<string, RoleDefinition>): Map<string, Grants> 
     const definition = definitions.get(role);
     if (!definition) throw new TypeError(`the role "${heirs.at(-1)}" inherits "${role}", which is not defined`);
     if (heirs.includes(role)) throw new TypeError(`roles inherit in a circle: ${[...heirs, role].join(" > ")}`);
+    checkKeys(definition, ["inherits", "allow"]);
     const { allow = {}, inherits = [] } = definition;
     if (![inherits, ...Object.values(allow)].every(Array.isArray)) {
       throw new TypeError(`the role "${role}" must list its actions, and the roles it inherits, in arrays`);

@@ -30,7 +30,7 @@ const wellFormed = /^[A-Za-z0-9][\w.:@|-]{0,127}$/;
 
 /** Finds a call's tenant, checks that the principal belongs to it, and puts it on `call.tenant` and the call's logs. */
 export function tenants(options: TenantOptions = {}): Interceptor {
-  checkKeys(options, ["claim", "header", "host", "allow", "required", "anonymous"]);
+  checkKeys(options, ["claim", "header", "host", "allow", "required", "anonymous"], { throws: "always" });
   const { claim, allow, required = true, anonymous = false } = options;
   const namedBy = namer(options);
   const resolve = (call: Call): Promise<void> | void => {

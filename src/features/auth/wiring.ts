@@ -36,7 +36,7 @@ export async function wireAuthentication(
 ): Promise<Wired> {
   if (typeof options.auth === "function" || Array.isArray(options.auth))
     throw new TypeError("give an authenticator as auth: { authenticators: […] }");
-  checkKeys(options.auth ?? {}, ["authenticators", "public", "overrides"]);
+  checkKeys(options.auth ?? {}, ["authenticators", "public", "overrides"], { throws: "always" });
   const authenticators = [...(await fromSettings(host, settings)), ...(options.auth?.authenticators ?? [])];
   const overrides = Object.entries(options.auth?.overrides ?? {}).map(([key, own]) => [key, [own].flat()] as const);
 

@@ -46,6 +46,10 @@ export interface FaultOptions {
 /** Makes some calls slow or fail, to test their callers. It acts only inside an app that is not in production. */
 export function faults(options: FaultOptions): Interceptor {
   checkKeys(options, ["delay", "error", "timeout", "reset", "seed"]);
+  checkKeys(options.delay, ["chance", "minMs", "maxMs"]);
+  checkKeys(options.error, ["chance", "code", "message"]);
+  checkKeys(options.timeout, ["chance", "afterMs"]);
+  checkKeys(options.reset, ["chance"]);
   const { chance: delayChance = 0, minMs = 0, maxMs = minMs } = options.delay ?? {};
   const { chance: errorChance = 0, code = Code.Unavailable, message = "injected fault" } = options.error ?? {};
   const { chance: timeoutChance = 0, afterMs = 1000 } = options.timeout ?? {};

@@ -53,7 +53,7 @@ async function limitProcess(host: PluginHost, settings: LimitSettings): Promise<
 
 async function shedLoad(host: PluginHost, options: LimitOptions["shedding"] = {}): Promise<void> {
   const { shedding, shedOptionNames } = await import("./shedding/shed.js");
-  checkKeys(options, ["priorities", ...shedOptionNames]);
+  checkKeys(options, ["priorities", ...shedOptionNames], { throws: "always" });
   const rules = Object.entries(options.priorities ?? {});
   for (const [target, priority] of rules) checkOneOf(`the priority of "${target}"`, priority, priorities);
   const targets = new Targets("The option shedding.priorities", rules, host.services);

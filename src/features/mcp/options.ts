@@ -42,7 +42,9 @@ export function checkOptions(options: McpOptions): CheckedOptions {
   if (typeof options !== "object" || options === null || Array.isArray(options)) {
     throw new TypeError("mcp() takes an object, such as { tools: [Shop.method.getMenu] }");
   }
-  checkKeys(options, ["tools", "authorizationServers", ...Object.keys({ ...plainTypes, ...defaultLimits })]);
+  checkKeys(options, ["tools", "authorizationServers", ...Object.keys({ ...plainTypes, ...defaultLimits })], {
+    throws: "always",
+  });
   const { tools = [], path = "/mcp", authorizationServers = [] } = options;
   if (!Array.isArray(tools) || tools.some((desc) => desc?.kind !== "rpc" && desc?.kind !== "service")) {
     throw new TypeError("tools must be a list of generated methods and services, such as [Shop.method.getMenu]");

@@ -60,6 +60,7 @@ export function compile<const Inputs extends readonly AnyDatum[] = []>(definitio
   /** The steps, in any order. */
   builders: readonly AnyBuilder[];
 }): Plan<Inputs> {
+  checkKeys(definition, ["inputs", "builders"]);
   const { inputs = [], builders } = definition;
   if (!Array.isArray(inputs) || !Array.isArray(builders)) {
     throw new TypeError("compile() takes { inputs, builders }, and both are arrays");

@@ -14,7 +14,7 @@ export function checked(source: string, read: () => MethodPolicy): MethodPolicy 
     if (typeof policy !== "object" || policy === null || Array.isArray(policy)) {
       throw new TypeError(`a policy is an object, such as { public: true }, not ${shown(policy)}`);
     }
-    checkKeys(policy, fields);
+    checkKeys(policy, fields, { throws: "always" });
     checkAccess(policy);
     checkLimits(policy);
     return policy;

@@ -65,7 +65,7 @@ return {1, limit - used - cost, 0, reset}`);
 
 /** A limiter that counts in Redis, atomically, for every process that shares it. */
 export function redisLimiter(redis: RedisClient, options: RedisLimiterOptions): Limiter {
-  checkKeys(options, [...quotaKeys, "name"]);
+  checkKeys(options, [...quotaKeys, "name"], { throws: "always" });
   const { name = "default" } = options;
   checkName(name);
   const quota = checkQuota(options);

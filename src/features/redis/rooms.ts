@@ -1,3 +1,4 @@
+import { checkKeys } from "../../core/settings/check-keys.js";
 import type { RoomBus } from "../../core/stores/room-bus.js";
 import { extrasOf, type RedisClient } from "./connection/extras.js";
 
@@ -15,6 +16,7 @@ export function redisRoomBus(
     prefix?: string;
   } = {},
 ): RoomBus {
+  checkKeys(options, ["prefix"]);
   const { prefix = "room:" } = options;
   const target = extrasOf(redis)?.target;
   // A replica takes a message without complaint, and passes it to no other server.

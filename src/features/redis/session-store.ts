@@ -1,16 +1,17 @@
+import { checkKeys } from "../../core/settings/check-keys.js";
 import type { SessionStore } from "../../core/stores/session-store.js";
 import type { RedisClient } from "./connection/extras.js";
 
 /** Sessions that replicas share, each under `<prefix>v1:<id>` until it expires. The prefix is `session:` by default. */
 export function redisSessionStore(
   redis: RedisClient,
-  {
-    prefix = "session:",
-  }: {
+  options: {
     /** Goes before each session's key. `session:` by default. */
     prefix?: string;
   } = {},
 ): SessionStore {
+  checkKeys(options, ["prefix"]);
+  const { prefix = "session:" } = options;
   const keyOf = (id: string): string => `${prefix}v1:${id}`;
   return {
     get: async (id) => (await redis.get(keyOf(id))) ?? undefined,

@@ -1,3 +1,4 @@
+import { checkKeys } from "../../core/settings/check-keys.js";
 import { checkNumber } from "../../core/settings/check-option.js";
 
 /** The JSON body of a web route's successful answer. */
@@ -16,11 +17,7 @@ export function envelope<T>(data: T, meta: Record<string, unknown> = {}): Envelo
 /** One numbered page of a list. `total` counts the items of all pages, and pages start at 1. */
 export function paginated<T>(
   items: readonly T[],
-  {
-    total,
-    page,
-    perPage,
-  }: {
+  options: {
     /** The number of items on all pages. */
     total: number;
     /** This page's number, from 1. */
@@ -41,6 +38,8 @@ export function paginated<T>(
     last_page: number;
   }
 > {
+  checkKeys(options, ["total", "page", "perPage"], { throws: "never" });
+  const { total, page, perPage } = options;
   checkNumber("total", total, { min: 0, whole: true });
   checkNumber("page", page, { min: 1, whole: true });
   checkNumber("perPage", perPage, { min: 1, whole: true });
@@ -50,9 +49,7 @@ export function paginated<T>(
 /** One stretch of a list. Without a next cursor, or with an empty one, it is the last. */
 export function cursorPaginated<T>(
   items: readonly T[],
-  {
-    nextCursor,
-  }: {
+  options: {
     /** What the client sends to get the next stretch. */
     nextCursor?: string | null | undefined;
   } = {},
@@ -65,5 +62,7 @@ export function cursorPaginated<T>(
     has_more: boolean;
   }
 > {
+  checkKeys(options, ["nextCursor"], { throws: "never" });
+  const { nextCursor } = options;
   return { data: items, meta: { next_cursor: nextCursor || null, has_more: Boolean(nextCursor) } };
 }

@@ -2,6 +2,7 @@ import type { Call } from "../../core/call/call.js";
 import type { Interceptor } from "../../core/call/interceptor.js";
 import { isError } from "../../core/errors/inspect.js";
 import { adopt } from "../../core/errors/wrap.js";
+import { checkKeys } from "../../core/settings/check-keys.js";
 import { recovery as onUnexpected } from "../interceptors/recovery.js";
 import { tracing } from "../telemetry/tracing/tracing.js";
 import { checkFunction } from "./check.js";
@@ -16,12 +17,14 @@ export function logContext(): Interceptor {
 }
 
 /** Writes "cycle start", and then "cycle end" or "cycle error". `level` is that of the first two. */
-export function cycleLogs({
-  level = "info",
-}: {
-  /** The level of "cycle start" and "cycle end". */
-  level?: "debug" | "info";
-} = {}): Interceptor {
+export function cycleLogs(
+  options: {
+    /** The level of "cycle start" and "cycle end". */
+    level?: "debug" | "info";
+  } = {},
+): Interceptor {
+  checkKeys(options, ["level"]);
+  const { level = "info" } = options;
   return async (call, next) => {
     if (!(call instanceof Cycle)) return next();
     const startedMs = performance.now();

@@ -2,6 +2,7 @@ import { randomBytes } from "node:crypto";
 import type { Socket } from "node:net";
 import { App } from "../../app/app.js";
 import type { AppOptions } from "../../app/options.js";
+import { checkAppOptions } from "../../app/options.js";
 import type { LogBackend } from "../../core/log/backend.js";
 import type { PortName } from "../../core/plugin/host.js";
 import type { Report } from "../../features/telemetry/reporting/report.js";
@@ -54,6 +55,8 @@ export async function startTestApp<A extends App, O extends AppOptions | undefin
   if (app.parts.options.env === undefined) {
     throw new TypeError("the function given to startTestApp() must pass its options on: createApp({ ...options })");
   }
+  // The app has logged its own warnings, but a test's log is silent.
+  checkAppOptions(app.parts.options, undefined, ["inProcess", "tokens"]);
   // A tap works whichever logger the app has chosen.
   built = true;
   app.log.tap((line) => keep(logs, line as CapturedLine));

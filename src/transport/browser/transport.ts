@@ -9,6 +9,7 @@ import {
   type Transport,
   type UnaryResponse,
 } from "@connectrpc/connect";
+import { checkKeys } from "../../core/settings/check-keys.js";
 import { SocketCall, type SocketClass } from "./socket-call.js";
 
 /** Where `createWebSocketTransport` connects, and how it makes calls. */
@@ -38,6 +39,7 @@ type HeadersInit = ConstructorParameters<typeof Headers>[0];
  * const shop = createClient(Shop, createWebSocketTransport({ baseUrl: "https://api.example.com" }));
  */
 export function createWebSocketTransport(options: WebSocketTransportOptions): Transport {
+  checkKeys(options, ["baseUrl", "interceptors", "defaultTimeoutMs", "WebSocket"]);
   const page = globalThis as { WebSocket?: unknown; location?: { href: string } };
   const Socket = (options.WebSocket ?? page.WebSocket) as SocketClass | undefined;
   if (!Socket) throw new TypeError("this runtime has no WebSocket: pass one as the option WebSocket");

@@ -2,6 +2,7 @@ import { finishesWithin } from "../../core/call/timer.js";
 import { messageOf } from "../../core/errors/inspect.js";
 import type { Logger } from "../../core/log/logger.js";
 import type { HealthCheck, HealthCheckOptions } from "../../core/plugin/host.js";
+import { checkKeys } from "../../core/settings/check-keys.js";
 
 export interface HealthReport {
   readonly ok: boolean;
@@ -26,7 +27,9 @@ export class Health {
     this.#log = log;
   }
 
-  add(name: string, check: HealthCheck, { liveness = false, timeoutMs = 900 }: HealthCheckOptions = {}): void {
+  add(name: string, check: HealthCheck, options: HealthCheckOptions = {}): void {
+    checkKeys(options, ["liveness", "timeoutMs"]);
+    const { liveness = false, timeoutMs = 900 } = options;
     if (this.#entries.has(name)) throw new Error(`there is already a health check named "${name}"`);
     this.#entries.set(name, { check, liveness, timeoutMs });
   }

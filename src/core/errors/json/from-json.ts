@@ -1,5 +1,6 @@
 import { type DescMessage, fromJson, type JsonValue } from "@bufbuild/protobuf";
 import { file_google_rpc_error_details } from "../../../gen/google/rpc/error_details_pb.js";
+import { checkKeys } from "../../settings/check-keys.js";
 import { AppError } from "../app-error.js";
 import { ClientError } from "../client-error.js";
 import { Code } from "../code.js";
@@ -22,7 +23,9 @@ const isText = (value: unknown): value is string => typeof value === "string";
 const isCodeName = (value: unknown): boolean => isText(value) && typeof Code[value as "OK"] === "number";
 
 /** Rebuilds an error from what `errorToJson` gave, or from that as text. Anything else throws a `TypeError`. */
-export function errorFromJson(json: unknown, { detailTypes = [] }: FromJsonOptions = {}): AppError {
+export function errorFromJson(json: unknown, options: FromJsonOptions = {}): AppError {
+  checkKeys(options, ["detailTypes"], { throws: "never" });
+  const { detailTypes = [] } = options;
   const types = [...detailTypes, ...file_google_rpc_error_details.messages];
   let count = 0;
 

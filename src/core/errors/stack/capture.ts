@@ -1,3 +1,4 @@
+import { checkKeys } from "../../settings/check-keys.js";
 import { maxFrames } from "./frames.js";
 
 /** How much of the stack errors record. */
@@ -13,6 +14,7 @@ let current = { maxDepth: 50, capture: true };
 
 /** Sets how Cortado's errors record their stacks, in the whole process. Returns the options that were in force. */
 export function configureStacks(options: StackOptions): StackOptions {
+  checkKeys(options, ["maxDepth", "capture"]);
   const { maxDepth = current.maxDepth, capture = current.capture } = options;
   if (!Number.isInteger(maxDepth) || maxDepth < 0 || maxDepth > maxFrames) {
     throw new RangeError(`maxDepth must be a whole number from 0 to ${maxFrames}, not ${maxDepth}`);

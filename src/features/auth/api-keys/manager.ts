@@ -42,7 +42,9 @@ export interface KeyManager {
 const keyShape = /^[A-Za-z0-9]{1,16}_([0-9a-f]{16})_[0-9a-f]{64}$/;
 
 /** Issues, checks and revokes API keys. A key holds 256 random bits, so a fast hash is enough to store it. */
-export function createKeyManager({ store = memoryKeyStore(), prefix = "key" }: KeyManagerOptions = {}): KeyManager {
+export function createKeyManager(options: KeyManagerOptions = {}): KeyManager {
+  checkKeys(options, ["store", "prefix"]);
+  const { store = memoryKeyStore(), prefix = "key" } = options;
   if (!/^[A-Za-z0-9]{1,16}$/.test(prefix))
     throw new TypeError(`prefix must be 1 to 16 letters or digits, not "${prefix}"`);
   return {
@@ -74,7 +76,9 @@ export function createKeyManager({ store = memoryKeyStore(), prefix = "key" }: K
 }
 
 function recordOf(id: string, options: NewKey): ApiKey {
-  checkKeys(options, ["subject", "name", "scopes", "roles", "permissions", "claims", "expiresInMs"]);
+  checkKeys(options, ["subject", "name", "scopes", "roles", "permissions", "claims", "expiresInMs"], {
+    throws: "always",
+  });
   const { subject, name = "", scopes = [], roles = [], permissions = [], claims = {}, expiresInMs } = options;
   if (typeof subject !== "string" || subject === "") throw new TypeError("an API key needs a subject");
   for (const [field, list] of Object.entries({ scopes, roles, permissions })) {

@@ -39,7 +39,7 @@ export function discoverySource(issuer: string, options?: JwksOptions): KeySourc
 
 /** The keys of a JWKS endpoint. jose's own remote set drops its keys when that is down, and retries on every call. */
 function remoteSource(findUrl: (signal: AbortSignal) => Promise<string>, options: JwksOptions = {}): KeySource {
-  checkKeys(options, ["refreshMs", "maxStaleMs", "cooldownMs", "timeoutMs"]);
+  checkKeys(options, ["refreshMs", "maxStaleMs", "cooldownMs", "timeoutMs"], { throws: "always" });
   const { refreshMs = 600_000, maxStaleMs = 3_600_000, cooldownMs = 10_000, timeoutMs = 5000 } = options;
   for (const [name, value] of Object.entries({ refreshMs, maxStaleMs, cooldownMs }))
     checkNumber(name, value, { min: 0 });

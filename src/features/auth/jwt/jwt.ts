@@ -53,7 +53,7 @@ const cacheChars = 4 * 1024 * 1024;
 
 /** Admits a caller whose `authorization` is `Bearer` and a valid JSON Web Token. */
 export function jwt(options: JwtOptions): Authenticator {
-  checkKeys(options, optionNames);
+  checkKeys(options, optionNames, { throws: "always" });
   const { issuer, clockToleranceSeconds = 0, requireExpiry = true } = options;
   const sources = pin(sourcesOf(options), options.algorithms);
   const reading = readingOf(options);

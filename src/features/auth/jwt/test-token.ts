@@ -1,6 +1,7 @@
 import type { KeyObject } from "node:crypto";
 import { createSecretKey } from "node:crypto";
 import { SignJWT } from "jose/jwt/sign";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import { publicKeySource } from "./keys.js";
 
 /** How `signTestToken` signs a token. */
@@ -17,8 +18,10 @@ export interface TestTokenOptions {
 export function signTestToken(
   key: string | KeyObject,
   claims: Readonly<Record<string, unknown>> = {},
-  { expiresInSeconds = 3600, algorithm, keyId }: TestTokenOptions = {},
+  options: TestTokenOptions = {},
 ): Promise<string> {
+  checkKeys(options, ["expiresInSeconds", "algorithm", "keyId"]);
+  const { expiresInSeconds = 3600, algorithm, keyId } = options;
   const signer = typeof key === "string" ? createSecretKey(key, "utf8") : key;
   const alg = algorithm ?? (signer.type === "secret" ? "HS256" : (publicKeySource(signer).defaults[0] as string));
   const iat = Math.floor(Date.now() / 1000);

@@ -16,7 +16,7 @@ export interface MemoryLimiter extends Limiter {
 
 /** A limiter that counts in this process. */
 export function memoryLimiter(options: MemoryLimiterOptions): MemoryLimiter {
-  checkKeys(options, [...quotaKeys, "maxKeys"]);
+  checkKeys(options, [...quotaKeys, "maxKeys"], { throws: "always" });
   const quota = checkQuota(options);
   const decide = quota.algorithm === "token-bucket" ? tokenBucket : slidingWindow;
   const maxSize = checkNumber("maxKeys", options.maxKeys ?? 100_000, { min: 1, whole: true });

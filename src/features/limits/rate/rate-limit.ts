@@ -62,7 +62,7 @@ const failures = { name: "rate_limit_failures_total", help: "Calls whose limiter
 
 /** Refuses calls beyond a quota with `ResourceExhausted`. A stream counts once, as it opens. */
 export function rateLimit(options: RateLimitOptions): Interceptor {
-  checkKeys(options, optionNames);
+  checkKeys(options, optionNames, { throws: "always" });
   const { key = "ip", header = "x-api-key", name = "default", onFailure = "open", headers = true } = options;
   checkName(name);
   checkOneOf("onFailure", onFailure, ["open", "closed"]);

@@ -46,7 +46,7 @@ const shedCalls = { name: "load_shed_calls_total", help: "Calls refused by load 
 
 /** Refuses with `Unavailable` the calls that the server has no room for, lowest priority first. */
 export function shed(options: ShedOptions = {}): Interceptor {
-  checkKeys(options, shedOptionNames);
+  checkKeys(options, shedOptionNames, { throws: "always" });
   return shedding(options, undefined);
 }
 

@@ -53,7 +53,7 @@ export const useCluster = "set REDIS_CLUSTER=true (in code, cluster: true)";
 export const useSentinel = "set REDIS_SENTINEL_NAME (in code, sentinel: { name })";
 
 export function checkOptions(url: RedisUrl, options: RedisClusterOptions): void {
-  checkKeys(options, ["keyPrefix", "timeoutMs", "log", ...connectionKeys]);
+  checkKeys(options, ["keyPrefix", "timeoutMs", "log", ...connectionKeys], { throws: "always" });
   const { keyPrefix = "", timeoutMs = 500, sentinel, cluster, tls, credentials, waitForReplicas = 0 } = options;
   const refuse = (wrong: unknown, message: string): void => {
     if (wrong) throw new TypeError(message);
@@ -63,7 +63,7 @@ export function checkOptions(url: RedisUrl, options: RedisClusterOptions): void 
   }
   checkNumber("waitForReplicas", waitForReplicas, { min: 0, whole: true });
   refuse(sentinel && !sentinel.name, "sentinel needs the name of the primary: sentinel: { name }");
-  if (sentinel) checkKeys(sentinel, ["name", "username", "password"]);
+  if (sentinel) checkKeys(sentinel, ["name", "username", "password"], { throws: "always" });
   refuse(credentials !== undefined && typeof credentials !== "function", "credentials must be a function");
   refuse(sentinel && cluster, "Redis is reached through Sentinel or as a Cluster, not both");
   refuse(

@@ -1,6 +1,7 @@
 import { hostname } from "node:os";
 import { text } from "node:stream/consumers";
 import { urlToHttpOptions } from "node:url";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import { isHttpUrl } from "./addresses.js";
 import { flatten, type Report, type Reporter } from "./report.js";
 import { Requests, tagsOf } from "./sdk.js";
@@ -21,7 +22,9 @@ const severities = { debug: "debug", info: "info", warn: "warning", error: "erro
  * Reports to Airbrake. Needs `@airbrake/browser`, which holds the notifier that `@airbrake/node` extends: the extension
  * takes over the process's uncaught exceptions and sends its command line.
  */
-export async function airbrakeReporter({ projectId, projectKey, host }: AirbrakeOptions): Promise<Reporter> {
+export async function airbrakeReporter(options: AirbrakeOptions): Promise<Reporter> {
+  checkKeys(options, ["projectId", "projectKey", "host"]);
+  const { projectId, projectKey, host } = options;
   if (!Number.isInteger(projectId) || projectId < 1) throw new TypeError("projectId must be a whole number above 0");
   if (typeof projectKey !== "string" || projectKey === "") throw new TypeError("projectKey must be an Airbrake key");
   if (host !== undefined && !isHttpUrl(host)) throw new TypeError("host must be an http or https URL");

@@ -2,6 +2,7 @@ import { type Call, currentCall } from "../../../core/call/call.js";
 import { createKey } from "../../../core/call/key.js";
 import { causesOf } from "../../../core/errors/chain.js";
 import { messageOf } from "../../../core/errors/inspect.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import { compose, type Draft, type Identity, type ReportOptions } from "./compose.js";
 import { Outbox } from "./outbox.js";
 import type { Reporter } from "./report.js";
@@ -71,17 +72,17 @@ export class Reports {
 
   /** Reports any thrown value. Throwing it afterwards, wrapped or not, does not report it again. */
   exception(thrown: unknown, options?: ReportOptions): void {
-    this.submit({ ...options, kind: "exception", subject: thrown, handled: true, call: currentCall() });
+    this.submit({ ...checked(options), kind: "exception", subject: thrown, handled: true, call: currentCall() });
   }
 
   /** Reports a text that is no exception, at the severity `info` by default. */
   message(text: string, options?: ReportOptions): void {
-    this.submit({ ...options, kind: "message", subject: text, handled: true, call: currentCall() });
+    this.submit({ ...checked(options), kind: "message", subject: text, handled: true, call: currentCall() });
   }
 
   /** Reports that something happened, such as `order.refunded`. Events of one name are grouped together. */
   event(name: string, options?: ReportOptions): void {
-    this.submit({ ...options, kind: "event", subject: name, handled: true, call: currentCall() });
+    this.submit({ ...checked(options), kind: "event", subject: name, handled: true, call: currentCall() });
   }
 
   /** Waits for what has been reported so far. Resolves to `false` if some is still unsent after `timeoutMs`. */
@@ -126,5 +127,11 @@ export class Reports {
 
 /** Reporting with no app. An app has its own, as `app.reports`. */
 export function createReports(options: ReportsOptions): Reports {
+  checkKeys(options, ["reporters", "service", "release", "environment", "maxQueued", "timeoutMs", "log"]);
   return new Reports(options);
+}
+
+function checked(options: ReportOptions | undefined): ReportOptions | undefined {
+  checkKeys(options, ["severity", "fields", "tags"], { throws: "never" });
+  return options;
 }

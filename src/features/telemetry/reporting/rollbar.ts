@@ -1,4 +1,5 @@
 import type { Frame } from "../../../core/errors/stack/frame.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import { isHttpUrl } from "./addresses.js";
 import { flatten, type Report, type Reporter } from "./report.js";
 import { contextOf, Requests, tagsOf } from "./sdk.js";
@@ -18,7 +19,9 @@ interface Internals {
 const levels = { debug: "debug", info: "info", warn: "warning", error: "error", fatal: "critical" } as const;
 
 /** Reports to Rollbar through an instance of its own. Needs `rollbar`. */
-export async function rollbarReporter({ accessToken, endpoint }: RollbarOptions): Promise<Reporter> {
+export async function rollbarReporter(options: RollbarOptions): Promise<Reporter> {
+  checkKeys(options, ["accessToken", "endpoint"]);
+  const { accessToken, endpoint } = options;
   if (typeof accessToken !== "string" || accessToken === "") throw new TypeError("accessToken must be a Rollbar token");
   if (endpoint !== undefined && !isHttpUrl(endpoint)) throw new TypeError("endpoint must be an http or https URL");
   const { default: Rollbar } = await import("rollbar");

@@ -1,6 +1,7 @@
 import { hostname } from "node:os";
 import type { Event, Exception, StackFrame } from "@sentry/node";
 import type { Frame } from "../../../core/errors/stack/frame.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import { isSentryDsn } from "./addresses.js";
 import { flatten, type Report, type Reporter } from "./report.js";
 import { contextOf, Requests, tagsOf } from "./sdk.js";
@@ -14,7 +15,9 @@ export interface SentryOptions {
 }
 
 /** Reports to Sentry through a client of its own, so `Sentry.init` is neither needed nor disturbed. Needs `@sentry/node`. */
-export async function sentryReporter({ dsn, serverName = hostname() }: SentryOptions): Promise<Reporter> {
+export async function sentryReporter(options: SentryOptions): Promise<Reporter> {
+  checkKeys(options, ["dsn", "serverName"]);
+  const { dsn, serverName = hostname() } = options;
   if (!isSentryDsn(dsn)) throw new TypeError("dsn must be a Sentry DSN, such as https://KEY@HOST/PROJECT");
   const { NodeClient, makeNodeTransport, defaultStackParser } = await import("@sentry/node");
   const requests = new Requests();

@@ -11,6 +11,7 @@ import {
 import { messageOf, typeNameOf } from "../../../core/errors/inspect.js";
 import { clip } from "../../../core/errors/json/plain.js";
 import { formatStack } from "../../../core/errors/stack/frames.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import { activeProvider } from "./providers.js";
 import { injectTraceContext } from "./trace-context.js";
 
@@ -59,6 +60,7 @@ export interface DatastoreOperation {
 
 /** `withSpan` for a request to a database or cache. */
 export function withDatastoreSpan<T>(request: DatastoreOperation, work: (span: Span) => T): T {
+  checkKeys(request, ["system", "operation", "collection", "query"], { throws: "never" });
   const { system, operation, collection, query } = request;
   const attributes = {
     "db.system.name": system,
@@ -82,6 +84,7 @@ export function withExternalSpan<T>(
   },
   work: (span: Span, headers: Record<string, string>) => T | PromiseLike<T>,
 ): Promise<T> {
+  checkKeys(request, ["url", "method"], { throws: "never" });
   const method = request.method?.toUpperCase() ?? "GET";
   const send = async (span: Span): Promise<T> => {
     if (span.isRecording()) span.setAttributes(urlAttributes(String(request.url)));

@@ -13,6 +13,7 @@ import {
 } from "@opentelemetry/api";
 import type { Call } from "../../../core/call/call.js";
 import type { Interceptor } from "../../../core/call/interceptor.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import { sentryIsRegistered } from "./beside-sentry.js";
 import { describeEnd, spanKinds, spanNameOf, startAttributes } from "./conventions.js";
 import { activeProvider, providerKey } from "./providers.js";
@@ -47,6 +48,7 @@ function outerRequestOf(call: Call): OuterRequest | undefined {
 
 /** Runs each call of any kind in a span, with W3C context in and out. Without a provider it does nothing. */
 export function tracing(options: TracingOptions = {}): Interceptor {
+  checkKeys(options, ["attributes", "provider", "traceHeaderName"]);
   const { attributes, provider: own, traceHeaderName = "x-trace-id" } = options;
   const ownTracer = own?.getTracer(tracerName);
   const root = own ? ROOT_CONTEXT.setValue(providerKey, own) : ROOT_CONTEXT;

@@ -1,5 +1,6 @@
 import { Code } from "../../../core/errors/code.js";
 import { StatusError } from "../../../core/errors/status-error.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 
 export type ErrorCode =
   | "VALIDATION_ERROR"
@@ -57,6 +58,7 @@ export class WebError extends StatusError {
       throw new RangeError(`an error's HTTP status is from 400 to 599, not ${status}`);
     }
     super(codesOf(status)[1], message, "cause" in options ? { cause: options.cause } : {});
+    checkKeys(options, ["details", "cause"], { throws: "never" });
     this.status = status;
     this.data = options.details ?? null;
   }

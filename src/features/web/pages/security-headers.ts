@@ -1,10 +1,33 @@
 import type { MiddlewareHandler } from "hono";
 import { NONCE, secureHeaders } from "hono/secure-headers";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkOneOf } from "../../../core/settings/check-option.js";
 import { webCallOf } from "../bridge/web-call.js";
 
 /** The options of Hono's `secureHeaders`. */
 export type SecurityHeaderOptions = NonNullable<Parameters<typeof secureHeaders>[0]>;
+
+const headerOptions = [
+  "contentSecurityPolicy",
+  "contentSecurityPolicyReportOnly",
+  "crossOriginEmbedderPolicy",
+  "crossOriginResourcePolicy",
+  "crossOriginOpenerPolicy",
+  "originAgentCluster",
+  "referrerPolicy",
+  "reportingEndpoints",
+  "reportTo",
+  "strictTransportSecurity",
+  "xContentTypeOptions",
+  "xDnsPrefetchControl",
+  "xDownloadOptions",
+  "xFrameOptions",
+  "xPermittedCrossDomainPolicies",
+  "xXssProtection",
+  "removePoweredBy",
+  "permissionsPolicy",
+  "overwrite",
+] as const;
 
 const common: SecurityHeaderOptions = {
   xFrameOptions: "DENY",
@@ -40,6 +63,7 @@ export function securityHeaders(
   preset: "api" | "pages" = "pages",
   overrides: SecurityHeaderOptions = {},
 ): MiddlewareHandler {
+  checkKeys(overrides, headerOptions);
   const base = presets[checkOneOf("preset", preset, ["api", "pages"])];
   const options: SecurityHeaderOptions = {
     ...base,

@@ -32,7 +32,7 @@ export class Cookie {
   readonly #options: CookieOptions;
 
   constructor(options: CookieOptions = {}, defaults: { name: string; httpOnly: boolean }) {
-    checkKeys(options, ["name", "sameSite", "secure", "httpOnly", "path", "domain"]);
+    checkKeys(options, ["name", "sameSite", "secure", "httpOnly", "path", "domain"], { throws: "always" });
     const { name = defaults.name, httpOnly = defaults.httpOnly, sameSite = "lax", path = "/", domain } = options;
     checkOneOf("cookie.sameSite", sameSite.toLowerCase(), ["strict", "lax", "none"]);
     const needsSecure = sameSite.toLowerCase() === "none" || /^__(host|secure)-/i.test(name);

@@ -61,7 +61,7 @@ const optionNames = [
 
 /** Makes the middleware that guards forms and other unsafe requests against cross-site request forgery. */
 export function csrf(options: CsrfOptions): Csrf {
-  checkKeys(options, optionNames);
+  checkKeys(options, optionNames, { throws: "always" });
   const { mode = "auto", fieldName = "csrf_token", maxAgeSeconds = 86_400 } = options;
   checkOneOf("mode", mode, ["auto", "spa", "api"]);
   checkNumber("maxAgeSeconds", maxAgeSeconds, { min: 1, max: maxCookieSeconds, whole: true });

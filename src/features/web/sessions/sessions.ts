@@ -34,7 +34,7 @@ export interface Sessions extends MiddlewareHandler {
 
 /** Makes the middleware that gives each visitor a cookie session, as `c.var.session`. */
 export function sessions(options: SessionOptions): Sessions {
-  checkKeys(options, ["secret", "store", "maxAgeSeconds", "rolling", "cookie"]);
+  checkKeys(options, ["secret", "store", "maxAgeSeconds", "rolling", "cookie"], { throws: "always" });
   const { store, maxAgeSeconds = 86_400, rolling = true } = options;
   const keeper = new Keeper({
     keys: deriveKeys(options.secret, "session"),

@@ -1,17 +1,20 @@
 import { LRUCache } from "lru-cache";
 import { warnIfSeveralProcesses } from "../../../core/plugin/one-process.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
 import type { SessionStore } from "../../../core/stores/session-store.js";
 
 export type { SessionStore };
 
 /** Sessions in this process. Past `maxBytes` (64 MiB by default), those that were used longest ago are dropped. */
-export function memorySessionStore({
-  maxBytes = 64 * 1024 * 1024,
-}: {
-  /** The most that all sessions may take. 64 MiB by default. */
-  maxBytes?: number;
-} = {}): SessionStore {
+export function memorySessionStore(
+  options: {
+    /** The most that all sessions may take. 64 MiB by default. */
+    maxBytes?: number;
+  } = {},
+): SessionStore {
+  checkKeys(options, ["maxBytes"]);
+  const { maxBytes = 64 * 1024 * 1024 } = options;
   warnIfSeveralProcesses(
     "each has its own memorySessionStore, so users are logged out at random: use redisSessionStore",
   );

@@ -3,6 +3,7 @@ import { randomId } from "../../../core/call/random-id.js";
 import { Code } from "../../../core/errors/code.js";
 import { refusal } from "../../../core/errors/status-error.js";
 import { warnIfSeveralProcesses } from "../../../core/plugin/one-process.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import type { RoomBus } from "../../../core/stores/room-bus.js";
 import { checkMessage, type Socket, type SocketMessage } from "./socket.js";
 
@@ -33,12 +34,14 @@ const maxNameLength = 256;
 const headerBytes = 34;
 
 /** Rooms in this process or, with a bus, across replicas. */
-export function createRooms({
-  bus,
-}: {
-  /** Carries broadcasts to the other replicas, as `redisRoomBus` does. */
-  bus?: RoomBus | undefined;
-} = {}): Rooms {
+export function createRooms(
+  options: {
+    /** Carries broadcasts to the other replicas, as `redisRoomBus` does. */
+    bus?: RoomBus | undefined;
+  } = {},
+): Rooms {
+  checkKeys(options, ["bus"]);
+  const { bus } = options;
   if (!bus) warnIfSeveralProcesses("a broadcast reaches only the sockets of one: give createRooms a redisRoomBus");
   const sender = randomId();
   const rooms = new Map<string, { members: Set<Socket>; subscribed: Promise<boolean> }>();
@@ -90,7 +93,9 @@ export function createRooms({
       names.add(room);
       return entry.subscribed.then(() => {});
     },
-    broadcast(room, message, { except } = {}) {
+    broadcast(room, message, options = {}) {
+      checkKeys(options, ["except"], { throws: "never" });
+      const { except } = options;
       checkName(room);
       checkMessage(message);
       deliver(room, message, except);

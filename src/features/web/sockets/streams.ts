@@ -29,7 +29,7 @@ export interface WebSocketStreamsOptions {
  * app.register(webSocketStreams());
  */
 export function webSocketStreams(options: WebSocketStreamsOptions = {}): Plugin {
-  checkKeys(options, ["methods", "ports", "origins", "headTimeoutMs"]);
+  checkKeys(options, ["methods", "ports", "origins", "headTimeoutMs"], { throws: "always" });
   const { methods = () => true, ports = ["grpc", "http"] } = options;
   if (typeof methods !== "function") throw new TypeError("methods must be a function that is given each method");
   for (const port of ports) checkOneOf("a port", port, ["grpc", "http"]);

@@ -35,7 +35,9 @@ export function websocket<E extends Env = Env, P extends string = string>(
 ): Handler<E, P> {
   if (typeof accept !== "function")
     throw new TypeError("websocket() takes a function that returns the socket's events");
-  checkKeys(options, ["origins", "protocols", "heartbeatMs", "maxMessageBytes", "maxBufferedBytes"]);
+  checkKeys(options, ["origins", "protocols", "heartbeatMs", "maxMessageBytes", "maxBufferedBytes"], {
+    throws: "always",
+  });
   const isOwnOrigin = originCheck(options.origins);
   const settings: Settings = {
     protocols: options.protocols ?? [],

@@ -27,7 +27,7 @@ export interface UploadOptions {
  * refused or breaks, or if the route throws or answers with an error.
  */
 export function upload(options: UploadOptions): MiddlewareHandler {
-  checkKeys(options, ["storage", "maxFileBytes", "maxFiles", "types", "onRefused"]);
+  checkKeys(options, ["storage", "maxFileBytes", "maxFiles", "types", "onRefused"], { throws: "always" });
   const { storage, onRefused } = options;
   if (typeof storage?.put !== "function" || typeof storage.delete !== "function") {
     throw new TypeError("upload() takes a storage with put and delete, such as diskStorage(folder)");

@@ -36,7 +36,7 @@ export function distributedLock(locker: Locker, options: LockOptions = {}): Inte
 export function lock(locker: Locker, options: LockOptions, oncePerInterval: boolean): Interceptor {
   checkFunction("the locker's acquire", locker?.acquire);
   checkFunction("the locker's release", locker.release);
-  checkKeys(options, ["key", "ttlMs", "onHeld"]);
+  checkKeys(options, ["key", "ttlMs", "onHeld"], { throws: "always" });
   const { key: keyOf, ttlMs = defaultTtlMs, onHeld = "skip" } = options;
   checkTtl(ttlMs);
   if (keyOf !== undefined && (typeof keyOf !== "string" || keyOf === ""))

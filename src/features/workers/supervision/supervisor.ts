@@ -66,12 +66,14 @@ export class Supervisor {
   }
 
   /** Stops all workers at once. `timeoutMs` shortens each one's `stopTimeoutMs`. */
-  async stop({
-    timeoutMs,
-  }: {
-    /** The longest to wait for any worker. */
-    timeoutMs?: number;
-  } = {}): Promise<void> {
+  async stop(
+    options: {
+      /** The longest to wait for any worker. */
+      timeoutMs?: number;
+    } = {},
+  ): Promise<void> {
+    checkKeys(options, ["timeoutMs"], { throws: "never" });
+    const { timeoutMs } = options;
     checkOptional("timeoutMs", timeoutMs, { min: 0 });
     this.#stopped = true;
     await Promise.all([...this.#workers.values()].map((worker) => worker.halt(timeoutMs)));

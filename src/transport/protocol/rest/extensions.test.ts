@@ -121,7 +121,7 @@ test("error handlers", async (t) => {
 
 test("a bad option stops start-up", async (t) => {
   for (const [rest, message] of [
-    [{ onError() {} }, /rest.onError is no option/],
+    [{ errorHandlers() {} }, /did you mean "errorHandler"/],
     [{ json: { protoNames: "yes" } }, /rest.json.protoNames must be of type boolean/],
     [{ marshalers: { yaml: {} } }, /type\/subtype/],
     [{ marshalers: { "a/b": { encode: 1 } } }, /encode must be a function/],

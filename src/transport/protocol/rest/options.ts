@@ -2,6 +2,7 @@ import type { JsonObject, JsonValue } from "@bufbuild/protobuf";
 import type { Call } from "../../../core/call/call.js";
 import type { JsonOptions } from "../../../core/codec/codec.js";
 import type { Code } from "../../../core/errors/code.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import type { Marshaler } from "./marshaler.js";
 
 /** A failure as the caller would be told of it: the fields of the default body, and its HTTP status. */
@@ -64,9 +65,10 @@ export function checkOptions(options: GatewayOptions): void {
 }
 
 function checkKinds(label: string, options: object, expected: Readonly<Record<string, string>>): void {
+  checkKeys(options, Object.keys(expected));
   for (const [name, value] of Object.entries(options)) {
     const kind = expected[name];
-    if (!kind) throw new TypeError(`${label}.${name} is no option: use ${Object.keys(expected).join(", ")}`);
-    if (value !== undefined && typeof value !== kind) throw new TypeError(`${label}.${name} must be of type ${kind}`);
+    if (kind && value !== undefined && typeof value !== kind)
+      throw new TypeError(`${label}.${name} must be of type ${kind}`);
   }
 }

@@ -2,6 +2,7 @@ import { callSettings } from "../../../core/call/settings.js";
 import { chainsKey } from "../../../core/plugin/chains.js";
 import type { Plugin } from "../../../core/plugin/plugin.js";
 import { definePlugin } from "../../../core/plugin/plugin.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
 import { SettingsError } from "../../../core/settings/read.js";
 import { setting } from "../../../core/settings/setting.js";
 import { routesKey } from "../routes.js";
@@ -27,6 +28,7 @@ export const corsPlugin = ({ cors = {} }: CorsPluginOptions): Plugin =>
     name: "cortado:cors",
     settings: { ...corsSettings, traceHeaderName: callSettings.traceHeaderName },
     async setup(host, { corsOrigins, traceHeaderName }) {
+      checkKeys(cors, ["origins", "methods", "headers", "exposedHeaders", "credentials", "maxAgeSeconds", "strict"]);
       const rules = cors.origins ?? corsOrigins;
       const origins = checked(() => {
         if (!Array.isArray(rules)) throw new TypeError("origins must be an array");

@@ -1,5 +1,6 @@
 import type { Call } from "../../../../core/call/call.js";
 import { createKey } from "../../../../core/call/key.js";
+import { checkKeys } from "../../../../core/settings/check-keys.js";
 
 /** What a Server-Sent Event may carry beside its data. */
 export interface SseFields {
@@ -15,6 +16,7 @@ const nextFields = createKey<SseFields | undefined>("SSE fields");
 
 /** Sets fields of the next message's event. A caller that does not use SSE sees nothing of them. */
 export function setSseFields(call: Call, fields: SseFields): void {
+  checkKeys(fields, ["id", "event", "retryMs"], { throws: "never" });
   for (const name of ["id", "event"] as const) {
     if (/[\r\n\0]/.test(String(fields[name]))) throw new TypeError(`an SSE ${name} cannot hold a line break or NUL`);
   }
