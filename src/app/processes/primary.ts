@@ -1,8 +1,8 @@
 import cluster, { type Worker } from "node:cluster";
 import { setTimeout as sleep } from "node:timers/promises";
-import { Timer } from "../../core/call/timer.js";
 import type { Logger } from "../../core/log/logger.js";
 import { indexVariable } from "../../core/plugin/one-process.js";
+import { Timer } from "../../core/time/timer.js";
 import type { ToPrimary } from "./messages.js";
 import { Milestones } from "./milestones.js";
 import { type Scrape, Scrapes, tell } from "./scrapes.js";

@@ -3,7 +3,7 @@ import { Code } from "../errors/code.js";
 import { refusal } from "../errors/status-error.js";
 import { ambient, type LogFields, type LogLevel } from "../log/context.js";
 import type { Logger } from "../log/logger.js";
-import { Deadline } from "./deadline.js";
+import { Deadline } from "../time/deadline.js";
 import type { HttpCall } from "./http-call.js";
 import type { Peer, Principal } from "./identity.js";
 import type { Key } from "./key.js";

@@ -1,11 +1,11 @@
 import { type Call, currentCall } from "../../core/call/call.js";
 import { guard } from "../../core/call/guard.js";
 import type { Interceptor } from "../../core/call/interceptor.js";
-import { Timer } from "../../core/call/timer.js";
 import { Code } from "../../core/errors/code.js";
 import { refusal } from "../../core/errors/status-error.js";
 import { checkKeys } from "../../core/settings/check-keys.js";
 import { checkNumber } from "../../core/settings/check-option.js";
+import { Timer } from "../../core/time/timer.js";
 
 /** Each `chance` is from 0 to 1. A call may be delayed, and then meets at most one of the other faults. */
 export interface FaultOptions {

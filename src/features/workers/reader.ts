@@ -1,5 +1,5 @@
 import { setImmediate } from "node:timers/promises";
-import { Timer } from "../../core/call/timer.js";
+import { Timer } from "../../core/time/timer.js";
 
 /** The longest that a source which is always ready may keep the event loop to itself. */
 const turnMs = 10;

@@ -1,4 +1,4 @@
-import { Timer } from "../../core/call/timer.js";
+import { Timer } from "../../core/time/timer.js";
 
 /** Waits for any length of time, and at least a turn of the event loop. An abort ends the wait and is no error. */
 export function sleep(delayMs: number, signal: AbortSignal): Promise<void> {

@@ -1,10 +1,10 @@
 import { AsyncResource } from "node:async_hooks";
 import type { Message } from "@bufbuild/protobuf";
 import type { Call } from "../../core/call/call.js";
-import { Deadline } from "../../core/call/deadline.js";
 import type { Receiver } from "../../core/call/receiver.js";
 import { Code } from "../../core/errors/code.js";
 import { refusal } from "../../core/errors/status-error.js";
+import { Deadline } from "../../core/time/deadline.js";
 
 /** How long a client may take over a method's one request, when no deadline comes sooner. */
 const requestTimeoutMs = 60_000;

@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import type { Peer } from "../../core/call/identity.js";
-import { Timer } from "../../core/call/timer.js";
+import { Timer } from "../../core/time/timer.js";
 import type { Exchange } from "./exchange.js";
 import type { Http1Exchange } from "./http1/exchange.js";
 

@@ -1,8 +1,8 @@
 import type { Interceptor } from "../../../core/call/interceptor.js";
-import { Timer } from "../../../core/call/timer.js";
 import { watch } from "../../../core/call/watch.js";
 import { Code } from "../../../core/errors/code.js";
 import { refusal } from "../../../core/errors/status-error.js";
+import { Timer } from "../../../core/time/timer.js";
 
 /** Ends a stream when the token that admitted it expires. A web request may turn out to be one only later. */
 export function endAtExpiry(toleranceSeconds: number): Interceptor {

@@ -1,5 +1,5 @@
-import { Timer } from "../../../core/call/timer.js";
 import { ambient } from "../../../core/log/context.js";
+import { Timer } from "../../../core/time/timer.js";
 import type { Report, Reporter } from "./report.js";
 
 const maxSending = 4;

@@ -1,5 +1,5 @@
 import { once } from "node:events";
-import { finishesWithin, Timer } from "../../../core/call/timer.js";
+import { finishesWithin, Timer } from "../../../core/time/timer.js";
 
 /** What a step still gets once the time to stop is up. */
 export const graceMs = 250;

@@ -1,4 +1,4 @@
-import { Timer } from "../../../core/call/timer.js";
+import { Timer } from "../../../core/time/timer.js";
 import { ConnectionError, ErrorCode } from "../../http2/protocol.js";
 
 /** gRPC's keepalive (proposal A8). Times are in milliseconds, and infinite when off. */
