@@ -1,6 +1,6 @@
 import type { Logger } from "../core/log/logger.js";
 import type { Component } from "../core/plugin/host.js";
-import { finishesWithin } from "../core/time/timer.js";
+import { finishesWithin } from "../core/time/wait.js";
 
 /** Each stop gets at least this long, even after a drain has used up the whole shutdown. */
 const minStopMs = 1000;

@@ -1,5 +1,5 @@
 import type { Worker } from "node:cluster";
-import { finishesWithin } from "../../core/time/timer.js";
+import { finishesWithin } from "../../core/time/wait.js";
 import type { ToMember, ToPrimary } from "./messages.js";
 import { MetricsSum, type Snapshot } from "./metrics-sum.js";
 

@@ -1,9 +1,10 @@
-import { setTimeout as sleep } from "node:timers/promises";
 import { Code } from "../errors/code.js";
 import { refusal } from "../errors/status-error.js";
+import { pollUntil } from "../time/wait.js";
 import type { Call } from "./call.js";
 
-const pollMs = 5;
+/** The least time that aborted calls get to unwind their interceptors. */
+const unwindMs = 5;
 
 /**
  * The calls that have not ended, so that a shutdown can wait for them. It is no `Set`: the tables that one leaves
@@ -37,14 +38,14 @@ export class OpenCalls<C extends Call = Call> {
   /** Waits for calls that end by themselves, until `deadlineMs`, and ends the others. Resolves to how many overran. */
   async drain(deadlineMs: number): Promise<number> {
     const finite = (): number => this.#calls.filter((call) => !call.streaming).length;
-    // Polling keeps the bookkeeping off the path of a call.
-    while (finite() > 0 && Date.now() < deadlineMs) await sleep(pollMs);
+    await pollUntil(() => finite() === 0, deadlineMs);
     const overran = finite();
-    while (this.size > 0) {
+    // A connection that is still open may start another call meanwhile.
+    const abortAll = (): boolean => {
       for (const call of this.list()) call.abort(refusal(Code.Unavailable, "the server is shutting down"));
-      await sleep(pollMs);
-      if (Date.now() >= deadlineMs) break;
-    }
+      return this.size === 0;
+    };
+    await pollUntil(abortAll, Math.max(deadlineMs, Date.now() + unwindMs));
     return overran;
   }
 }

@@ -21,11 +21,3 @@ export class Timer {
         : setTimeout(fire, Math.max(0, Math.ceil(delayMs)));
   }
 }
-
-/** Waits for `work`, but no longer than `limitMs`. Resolves to whether it finished; its rejection passes through. */
-export function finishesWithin(limitMs: number, work: Promise<unknown>): Promise<boolean> {
-  return new Promise((resolve, reject) => {
-    const timer = new Timer(limitMs, () => resolve(false));
-    work.then(() => resolve(true), reject).finally(() => timer.cancel());
-  });
-}

@@ -5,7 +5,7 @@ import { Code } from "../../core/errors/code.js";
 import { refusal } from "../../core/errors/status-error.js";
 import { checkKeys } from "../../core/settings/check-keys.js";
 import { checkNumber } from "../../core/settings/check-option.js";
-import { Timer } from "../../core/time/timer.js";
+import { sleep } from "../../core/time/wait.js";
 
 /** Each `chance` is from 0 to 1. A call may be delayed, and then meets at most one of the other faults. */
 export interface FaultOptions {
@@ -68,11 +68,12 @@ export function faults(options: FaultOptions): Interceptor {
   let warned = false;
 
   const inject = async (call: Call, delayMs: number, fate: number): Promise<void> => {
-    if (delayMs > 0) await pause(call, delayMs);
+    if (delayMs > 0) await sleep(delayMs, call.signal);
+    if (call.abortReason) throw call.abortReason;
     if (fate < errorChance) throw refusal(code, message);
     if (fate < errorChance + timeoutChance) {
-      await pause(call, afterMs);
-      throw refusal(Code.DeadlineExceeded, "injected timeout");
+      await sleep(afterMs, call.signal);
+      throw call.abortReason ?? refusal(Code.DeadlineExceeded, "injected timeout");
     }
     if (fate < errorChance + timeoutChance + resetChance) {
       call.transport?.reset();
@@ -90,16 +91,6 @@ export function faults(options: FaultOptions): Interceptor {
     // Every call draws three numbers, so that one call's fate does not shift another's.
     const [delayed, length, fate] = [random(), random(), random()];
     return inject(call, delayed < delayChance ? minMs + length * (maxMs - minMs) : 0, fate);
-  });
-}
-
-function pause(call: Call, delayMs: number): Promise<void> {
-  return new Promise((resolve, reject) => {
-    const timer = new Timer(delayMs, resolve);
-    call.onAbort((reason) => {
-      timer.cancel();
-      reject(reason);
-    });
   });
 }
 

@@ -1,6 +1,6 @@
 import { Code, httpStatusOf } from "../../core/errors/code.js";
 import type { PluginHost } from "../../core/plugin/host.js";
-import { finishesWithin } from "../../core/time/timer.js";
+import { finishesWithin } from "../../core/time/wait.js";
 import { type Exchange, headerOf } from "../../transport/server/exchange.js";
 import { respondJson, routesKey } from "../../transport/server/routes.js";
 import type { AccessCheck } from "../dashboard/access.js";

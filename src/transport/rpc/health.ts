@@ -2,7 +2,7 @@ import { messageOf } from "../../core/errors/inspect.js";
 import type { Logger } from "../../core/log/logger.js";
 import type { HealthCheck, HealthCheckOptions } from "../../core/plugin/host.js";
 import { checkKeys } from "../../core/settings/check-keys.js";
-import { finishesWithin } from "../../core/time/timer.js";
+import { finishesWithin } from "../../core/time/wait.js";
 
 export interface HealthReport {
   readonly ok: boolean;

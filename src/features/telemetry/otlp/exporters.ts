@@ -2,7 +2,7 @@ import type { ExportResult } from "@opentelemetry/core";
 import { ambient } from "../../../core/log/context.js";
 import type { Logger } from "../../../core/log/logger.js";
 import { readTls, type TlsParts } from "../../../core/settings/pem.js";
-import { finishesWithin } from "../../../core/time/timer.js";
+import { finishesWithin } from "../../../core/time/wait.js";
 import type { OtlpTarget, Signal } from "./config.js";
 
 /** What the exporters of all three signals have in common. */

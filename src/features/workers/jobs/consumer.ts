@@ -2,7 +2,7 @@ import { once } from "node:events";
 import { setImmediate } from "node:timers/promises";
 import { type Job as StoredJob, UnrecoverableError, WaitingError, Worker } from "bullmq";
 import { isError, messageOf } from "../../../core/errors/inspect.js";
-import { finishesWithin } from "../../../core/time/timer.js";
+import { finishesWithin } from "../../../core/time/wait.js";
 import { maxBlockMs } from "../../redis/connection/clients.js";
 import { createClient } from "../../redis/connection/open.js";
 import type { RedisTarget } from "../../redis/connection/target.js";

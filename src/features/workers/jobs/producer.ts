@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { type JobsOptions, Queue } from "bullmq";
-import { finishesWithin } from "../../../core/time/timer.js";
+import { finishesWithin } from "../../../core/time/wait.js";
 import { type RedisClient, replicated } from "../../redis/connection/extras.js";
 import { openClient } from "../../redis/connection/open.js";
 import type { RedisTarget } from "../../redis/connection/target.js";

@@ -1,5 +1,6 @@
 import { once } from "node:events";
-import { finishesWithin, Timer } from "../../../core/time/timer.js";
+import { Timer } from "../../../core/time/timer.js";
+import { finishesWithin } from "../../../core/time/wait.js";
 
 /** What a step still gets once the time to stop is up. */
 export const graceMs = 250;

@@ -1,6 +1,6 @@
 import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
-import { finishesWithin } from "../../../core/time/timer.js";
+import { finishesWithin } from "../../../core/time/wait.js";
 import { Failure, say } from "../failure.js";
 import { generateBeforeRun, type Occasion } from "../generate/generate.js";
 import { type GenerateOptions, readProject } from "../generate/project.js";
