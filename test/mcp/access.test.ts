@@ -4,7 +4,8 @@ import { createServer, request } from "node:http";
 import { test } from "node:test";
 import { ClientCredentialsProvider } from "@modelcontextprotocol/client";
 import { Code, StatusError } from "cortado";
-import { apiKeys } from "cortado/auth";
+import { apiKeys, jwt } from "cortado/auth";
+import { Desk } from "./gen/desk_pb.js";
 import { admin, calling, clerk, start, textOf } from "./support.js";
 
 const list = { method: "tools/list" };
@@ -125,4 +126,63 @@ test("a page may call only from a trusted origin", async (t) => {
   };
   const allowed = await app.fetch("/mcp", { method: "OPTIONS", headers: preflight });
   assert.match(allowed.headers.get("access-control-allow-headers"), /mcp-protocol-version.*mcp-method/);
+});
+
+test("with requireAuth, a call to a public tool needs credentials too", async (t) => {
+  let runs = 0;
+  const auth = { overrides: { "desk.v1.Desk/Purge": apiKeys(["key"]) } };
+  const clock = (time, { principal }) => ({ ...time, seconds: BigInt(++runs), nanos: principal ? 1 : 0 });
+  const { post, app } = await start(t, { auth, tools: { requireAuth: true }, handlers: { clock } });
+  const value = { value: "2020-01-01T00:00:00Z" };
+  for (const headers of [{}, { authorization: "Bearer wrong" }, { "x-api-key": "wrong" }]) {
+    const { status, headers: received } = await post(calling("Clock", value), undefined, headers);
+    assert.deepEqual([status, /resource_metadata/.test(received.get("www-authenticate"))], [401, true]);
+  }
+  assert.equal(runs, 0);
+  assert.match(textOf((await post(calling("Clock", value), {})).message.result), /:01.000000001Z/);
+  assert.match(textOf((await post(calling("Clock", value), undefined, { "x-api-key": "key" })).message.result), /:02Z/);
+  assert.equal((await app.client(Desk).clock({})).seconds, 3n);
+});
+
+test("tokens whose audience is not checked get a warning at start-up", async (t) => {
+  const secret = "a secret of thirty-two characters";
+  const inCode = (options) => ({ tokens: false, auth: { authenticators: [jwt({ secret, ...options })] } });
+  const warns = async (options) => (await start(t, options)).app.logs.some(({ msg }) => /JWT_AUDIENCE.*MCP/.test(msg));
+  const cases = [
+    {},
+    inCode({}),
+    { jwtAudience: ["desk"] },
+    inCode({ audience: "desk" }),
+    { tokens: false, apiKeys: ["key"] },
+  ];
+  assert.deepEqual(await Promise.all(cases.map(warns)), [true, true, false, false, false]);
+});
+
+test("no refusal has a code that the specification has retired or reserved", async (t) => {
+  const { post, app } = await start(t, { tools: { maxRequestBytes: 200 } });
+  const refusals = await Promise.all([
+    post(list, undefined, { origin: "https://other.example.com" }),
+    post(list, undefined, { accept: "text/html" }),
+    post(list, undefined, { "content-type": "text/plain" }),
+    post(list, undefined, { "content-encoding": "br" }),
+    post({ ...list, params: { padding: "x".repeat(200) } }),
+    post(calling("File")),
+  ]);
+  assert.deepEqual(
+    refusals.map(({ status, message }) => `${status} ${message.error.code}`),
+    ["403 -32600", "406 -32600", "415 -32600", "415 -32600", "413 -32600", "401 16"],
+  );
+  assert.deepEqual(await (await app.fetch("/mcp")).json(), {
+    jsonrpc: "2.0",
+    error: { code: -32600, message: "MCP takes POST" },
+  });
+});
+
+test("a page of another origin can read its session ID", async (t) => {
+  const origin = "https://app.example.com";
+  const { post } = await start(t, { corsOrigins: [origin] });
+  assert.match(
+    (await post(list, undefined, { origin })).headers.get("access-control-expose-headers"),
+    /mcp-session-id/,
+  );
 });

@@ -7,7 +7,7 @@ import { inputSchema, isBoxed, outputSchema } from "../../src/features/mcp/schem
 import { initOf } from "../codec/arbitraries.js";
 import { compiled, types } from "../codec/support.js";
 import { seeded } from "../support/seeded.js";
-import { Roster } from "./gen/roster_pb.js";
+import { Review, Roster } from "./gen/roster_pb.js";
 import { admin, start } from "./support.js";
 
 const validator = (schema) => addFormats(new Ajv2020({ allowUnionTypes: true })).compile(schema);
@@ -57,4 +57,22 @@ test("a method that the API docs hide is a tool only if it is chosen by itself",
   for (const options of [{ tools: { tools: [Roster.method.expel] } }, { openapiVisibility: ["INTERNAL"] }]) {
     assert.ok((await roster(t, {}, options)).tools.Expel);
   }
+});
+
+test("enums are written in place, and OpenAPI options describe a tool that has no comment", async (t) => {
+  const setup = (app) => app.service(Review, { move: () => ({}) });
+  const { app, connect } = await start(t, { setup, tools: { tools: [Review] }, openapiVisibility: ["INTERNAL"] });
+  const { description, inputSchema: schema } = (await connect({})).tools.find(({ name }) => name === "Review_Move");
+  assert.equal(description, "Moves a member\n\nTo another standing.");
+  assert.ok(!app.logs.some(({ msg }) => msg.includes("no description")));
+  assert.doesNotMatch(JSON.stringify(schema), /\$ref|\$defs/);
+  const requests = [
+    { from: "STANDING_UNSPECIFIED", to: "STANDING_WATCHED" },
+    { to: "STANDING_UNSPECIFIED" },
+    { past: ["X"] },
+  ];
+  assert.deepEqual(
+    requests.map((request) => validator(schema)(request)),
+    [true, false, false],
+  );
 });

@@ -16,6 +16,8 @@ export interface Authenticator {
   readonly challenge?: string;
   /** How long it may take, after which the credentials count as uncheckable. By default the app's, or 10 seconds. */
   readonly timeoutMs?: number;
+  /** @internal Whether it admits tokens without checking whom they are meant for. */
+  readonly acceptsAnyAudience?: boolean;
 }
 
 /** Twice what a JWKS endpoint is given. */

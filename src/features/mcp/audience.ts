@@ -69,6 +69,16 @@ export class Audience {
     return next();
   };
 
+  /** For `requireAuth`: a call to a public tool needs the same credentials as connecting does. */
+  readonly guardToolCall: Interceptor = (call, next) => {
+    if (call.protocol !== "mcp" || call.principal) return next();
+    return this.authenticate(call, () => {
+      // The credentials are for another tool's authenticators, so this method must not see their principal.
+      call.principal = undefined;
+      return next();
+    });
+  };
+
   async toolsFor(call: Call): Promise<Tool[]> {
     const own = call.principal;
     const principals = call.get(principalsKey);

@@ -37,7 +37,7 @@ export class BadMessage extends Error {
 /** Only the body says which method is called, so it is read before the chain, within limits of size and time. */
 export async function readMessage(exchange: Exchange, maxBytes: number): Promise<Message> {
   if ((headerOf(exchange, "content-encoding") ?? "identity") !== "identity") {
-    throw new BadMessage(415, -32000, "a compressed request is not supported");
+    throw new BadMessage(415, -32600, "a compressed request is not supported");
   }
   const timer = setTimeout(() => exchange.reset(), limits.headersTimeoutMs).unref();
   try {
@@ -45,7 +45,7 @@ export async function readMessage(exchange: Exchange, maxBytes: number): Promise
   } catch (error) {
     if (error instanceof BadMessage) throw error;
     const { message } = error as Error;
-    if (error instanceof RequestTooLarge) throw new BadMessage(413, -32000, message);
+    if (error instanceof RequestTooLarge) throw new BadMessage(413, -32600, message);
     throw new BadMessage(400, -32700, `the request cannot be read: ${message}`);
   } finally {
     clearTimeout(timer);
@@ -58,7 +58,7 @@ export function parseMessage(text: string): Message {
   const span = spanAt(reader, ["params", "arguments"]);
   const rest = span && text[span[0]] === "{" ? `${text.slice(0, span[0])}{}${text.slice(span[1])}` : undefined;
   if ((rest ?? text).length > maxEnvelopeLength) {
-    throw new BadMessage(413, -32000, `without its arguments, a message has at most ${maxEnvelopeLength} characters`);
+    throw new BadMessage(413, -32600, `without its arguments, a message has at most ${maxEnvelopeLength} characters`);
   }
   return { envelope: JSON.parse(rest ?? text), argumentsText: span && rest ? text.slice(...span) : "{}" };
 }

@@ -12,7 +12,7 @@ export interface McpOptions {
   path?: string;
   /** What a model should know of the server as a whole. */
   instructions?: string;
-  /** Makes clients sign in as they connect, even if some tools are public. */
+  /** Makes every request need credentials, even a call to a public tool. */
   requireAuth?: boolean;
   /** The issuers at which clients sign in. By default `JWT_ISSUER`. */
   authorizationServers?: readonly string[];

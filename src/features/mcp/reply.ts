@@ -1,6 +1,11 @@
 import type { Call } from "../../core/call/call.js";
+import { attempt } from "../../core/errors/inspect.js";
 import { addCallHeaders } from "../../transport/protocol/rest/metadata.js";
 import { addHeader, type Exchange, type OutgoingHeaders } from "../../transport/server/exchange.js";
+
+/** JSON-RPC's codes. */
+export const invalidRequest = -32600;
+export const internalError = -32603;
 
 /** The response to one request. Its head waits for the first event, so that a refusal can still be an HTTP status. */
 export class Reply {
@@ -18,7 +23,11 @@ export class Reply {
     const headers: OutgoingHeaders = {};
     for (const [name, value] of response.headers) addHeader(headers, name, value);
     if (!response.body || headers["content-type"] !== "text/event-stream") {
-      return this.#respond(response.status, headers, await response.text());
+      const body = await response.text();
+      // The SDK refuses a bad `Accept` or `Content-Type` with a code that the specification has retired.
+      const refusal = response.ok ? undefined : attempt(() => JSON.parse(body));
+      if (refusal?.error?.code !== -32000) return this.#respond(response.status, headers, body);
+      return this.refuse(response.status, invalidRequest, refusal.error.message, refusal.id);
     }
     // A tool's limits bound what a slow reader leaves here.
     for await (const event of response.body) {
@@ -32,7 +41,7 @@ export class Reply {
 
   /** Answers with a JSON-RPC error, if nothing has been sent. */
   refuse(status: number, code: number, message: string, id: unknown = null, headers: OutgoingHeaders = {}): void {
-    const known = typeof id === "string" || typeof id === "number" ? id : null;
+    const known = typeof id === "string" || typeof id === "number" ? id : undefined;
     const body = JSON.stringify({ jsonrpc: "2.0", id: known, error: { code, message } });
     this.json(status, body, headers);
   }

@@ -50,7 +50,7 @@ function rootOf(desc: DescMessage, schemas: Schemas): Schema {
   return hasCustomJsonRepresentation(desc) ? { ...schemas.type(desc) } : schemas.object(desc);
 }
 
-/** Models follow references poorly, so a type that is used once stands in place. The rest, recursive ones too, go in `$defs`. */
+/** Models follow references poorly, so only messages that are used more than once go in `$defs`. */
 function standalone(root: Schema, { file }: DescMessage, schemas: Schemas, warn: SchemaContext["warn"]): Schema {
   resolveReferences(root, schemas, [file], warn);
   const { components } = schemas;
@@ -62,11 +62,13 @@ function standalone(root: Schema, { file }: DescMessage, schemas: Schemas, warn:
   };
   replaceReferences(root, count);
 
-  const place = (name: string): Schema =>
-    uses.get(name) === 1 ? (replaceReferences(components[name], place) as Schema) : { $ref: `#/$defs/${name}` };
-  const shared = [...uses].flatMap(([name, times]) => (times > 1 ? [[name, components[name]]] : []));
+  // Validation rules go beside an enum's schema, and some clients refuse a `$ref` with other keywords.
+  const isInline = (name: string): boolean => uses.get(name) === 1 || schemas.enums.has(name);
+  const resolve = (name: string): Schema =>
+    isInline(name) ? (replaceReferences(components[name], resolve) as Schema) : { $ref: `#/$defs/${name}` };
+  const shared = [...uses.keys()].flatMap((name) => (isInline(name) ? [] : [[name, components[name]]]));
   const $defs = shared.length > 0 ? Object.fromEntries(shared) : undefined;
-  return replaceReferences({ ...root, type: "object", $defs }, place) as Schema;
+  return replaceReferences({ ...root, type: "object", $defs }, resolve) as Schema;
 }
 
 /** A copy in plain JSON Schema, in which `replace` has its say on each reference to a component. */

@@ -17,7 +17,7 @@ import type { Cancellations } from "./cancellations.js";
 import { directAnswer } from "./direct.js";
 import { BadMessage, type Message, readMessage } from "./message.js";
 import type { Limits } from "./options.js";
-import { Reply } from "./reply.js";
+import { internalError, invalidRequest, Reply } from "./reply.js";
 import type { Answer } from "./sdk.js";
 import type { SignIn } from "./sign-in.js";
 import type { Tool } from "./tool.js";
@@ -44,9 +44,6 @@ interface Incoming extends Message {
   readonly reply: Reply;
 }
 
-/** JSON-RPC's code for a server's own errors. */
-const serverError = -32000;
-
 /** Turns each MCP request into a call: one to its method for a tool, and a web call for the rest. */
 export class ToolServer {
   readonly #options: ToolServerOptions;
@@ -60,15 +57,16 @@ export class ToolServer {
     this.#serve(exchange, reply).catch((err) => {
       if (err instanceof BadMessage) return reply.refuse(err.status, err.code, err.message);
       this.#options.host.log.error({ err }, "could not answer an MCP request");
-      reply.refuse(500, -32603, "internal error");
+      reply.refuse(500, internalError, "internal error");
       reply.drop();
     });
   }
 
   async #serve(exchange: Exchange, reply: Reply): Promise<void> {
     const { host, tools, info, limits, answer, allowsOrigin } = this.#options;
-    if (!allowsOrigin(exchange)) return reply.refuse(403, serverError, "the request's origin is not in CORS_ORIGINS");
-    if (exchange.method !== "POST") return reply.refuse(405, serverError, "MCP takes POST", null, { allow: "POST" });
+    if (!allowsOrigin(exchange))
+      return reply.refuse(403, invalidRequest, "the request's origin is not in CORS_ORIGINS");
+    if (exchange.method !== "POST") return reply.refuse(405, invalidRequest, "MCP takes POST", null, { allow: "POST" });
     const message = await readMessage(exchange, Math.min(limits.maxRequestBytes, host.maxReceiveBytes));
     const incoming = { ...message, exchange, reply };
     const { envelope } = message;
@@ -151,6 +149,8 @@ export class ToolServer {
 
   #refuse({ exchange, envelope, reply }: Incoming, call: Call, status: Status, scopes?: readonly string[]): void {
     const challenge = this.#options.signIn?.challenge(exchange, call, status.code, scopes);
-    reply.refuse(httpStatusOf(status.code), serverError, status.message, envelope.id, challenge);
+    // MCP wants an application's codes outside JSON-RPC's reserved range, as gRPC's are.
+    const code = status.code === Code.Internal ? internalError : status.code;
+    reply.refuse(httpStatusOf(status.code), code, status.message, envelope.id, challenge);
   }
 }

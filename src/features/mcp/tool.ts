@@ -1,7 +1,9 @@
+import type { DescMethod } from "@bufbuild/protobuf";
 import { MethodOptions_IdempotencyLevel as Idempotency } from "@bufbuild/protobuf/wkt";
 import type { Tool as Definition } from "@modelcontextprotocol/server";
 import type { Endpoint } from "../../transport/rpc/endpoint.js";
-import { commentOf } from "../openapi/comments.js";
+import { commentOf, paragraphs } from "../openapi/comments.js";
+import { declaredOperation } from "../openapi/options/declared.js";
 import type { MethodPolicy } from "../policy/method-policy.js";
 import { inputSchema, outputSchema, type SchemaContext } from "./schema.js";
 
@@ -16,7 +18,7 @@ export function toolOf(name: string, endpoint: Endpoint, policy: MethodPolicy, c
   const { method, operation, streamsOut } = endpoint;
   const definition = {
     name,
-    description: commentOf(method) ?? `Calls ${operation.name.slice(1)}.`,
+    description: descriptionOf(method) ?? `Calls ${operation.name.slice(1)}.`,
     inputSchema: inputSchema(method.input, context),
     outputSchema: outputSchema(method.output, streamsOut, context),
     annotations: {
@@ -25,4 +27,10 @@ export function toolOf(name: string, endpoint: Endpoint, policy: MethodPolicy, c
     },
   };
   return { endpoint, policy, definition: definition as Definition };
+}
+
+/** The method's comment, or else the summary and description in its OpenAPI options. */
+export function descriptionOf(method: DescMethod): string | undefined {
+  const { summary, description } = declaredOperation(method) as { summary?: string; description?: string };
+  return commentOf(method) ?? paragraphs(summary, description);
 }

@@ -15,7 +15,6 @@ import { respondJson, routesKey } from "../../transport/server/routes.js";
 import { authenticatorsKey } from "../auth/plugin.js";
 import { authSettings } from "../auth/settings.js";
 import { trustsProxyKey } from "../limits/plugin.js";
-import { commentOf } from "../openapi/comments.js";
 import { apiDocsSettings } from "../openapi/plugin.js";
 import { visibleTo } from "../openapi/visibility.js";
 import { policiesKey, toolNamesKey } from "../policy/keys.js";
@@ -33,13 +32,16 @@ import type { SchemaContext } from "./schema.js";
 import { sdkAnswer } from "./sdk.js";
 import { ToolServer } from "./server.js";
 import { SignIn } from "./sign-in.js";
-import { type Tool, toolOf } from "./tool.js";
+import { descriptionOf, type Tool, toolOf } from "./tool.js";
 
 interface Config extends CheckedOptions {
   readonly mcpUrl: string | undefined;
 }
 
 type Names = ReadonlyMap<DescMethod, string>;
+
+/** Every request other than a tool call. */
+const operation: Operation = { kind: "web", name: "mcp", streaming: false, authenticatesItself: true };
 
 export async function setUpMcp(host: PluginHost, config: Config): Promise<void> {
   const isVisible = visibleTo(appSetting(host, apiDocsSettings.openapiVisibility));
@@ -50,9 +52,16 @@ export async function setUpMcp(host: PluginHost, config: Config): Promise<void> 
   host.provide(toolNamesKey, names);
   host.provide(mcpPathKey, config.path);
   host.acceptHeader("mcp-*");
+  let audience: Audience;
+  if (config.requireAuth) {
+    const guard: Interceptor = (call, next) => audience.guardToolCall(call, next);
+    host.useEach(({ method }) => (method && names.has(method) ? guard : undefined), "auth");
+  }
   host.afterSetup(async () => {
     await checkPath(host, config.path);
-    await serveMcp(host, toolsOf(host, names, policies, context), config);
+    const tools = toolsOf(host, names, policies, context);
+    audience = audienceOf(host, tools, config);
+    await serveMcp(host, tools, audience, config);
   });
 }
 
@@ -71,9 +80,12 @@ async function checkPath(host: PluginHost, path: string): Promise<void> {
 }
 
 /** Mounts the MCP server on the HTTP port. */
-async function serveMcp(host: PluginHost, tools: readonly Tool[], config: Config): Promise<void> {
-  const operation: Operation = { kind: "web", name: "mcp", streaming: false, authenticatesItself: true };
-  const audience = audienceOf(host, tools, operation, config);
+async function serveMcp(host: PluginHost, tools: readonly Tool[], audience: Audience, config: Config): Promise<void> {
+  if (audience.authenticators.some(({ acceptsAnyAudience }) => acceptsAnyAudience)) {
+    host.log.warn(
+      "tokens meant for other services can call MCP tools: set JWT_AUDIENCE, or audience in jwt(), as MCP requires",
+    );
+  }
   const takesTokens = audience.authenticators.some(({ challenge = "" }) => /^bearer\b/i.test(challenge));
   const signIn = takesTokens || config.authorizationServers ? serveSignIn(host, tools, config) : undefined;
   const cancellations = new Cancellations();
@@ -85,7 +97,7 @@ async function serveMcp(host: PluginHost, tools: readonly Tool[], config: Config
     info,
     limits: config,
     operation,
-    chain: chainOf(host, operation, audience),
+    chain: chainOf(host, audience),
     audience,
     signIn,
     cancellations,
@@ -101,7 +113,7 @@ async function serveMcp(host: PluginHost, tools: readonly Tool[], config: Config
 }
 
 function toolsOf(host: PluginHost, names: Names, policies: Policies, context: SchemaContext): Tool[] {
-  const bare = [...names].flatMap(([method, name]) => (commentOf(method) ? [] : name));
+  const bare = [...names].flatMap(([method, name]) => (descriptionOf(method) ? [] : name));
   if (bare.length > 0) {
     context.warn(
       `these tools have no description, which is a method's comment as cortado generate keeps it: ${bare.join(", ")}`,
@@ -113,7 +125,7 @@ function toolsOf(host: PluginHost, names: Names, policies: Policies, context: Sc
   });
 }
 
-function audienceOf(host: PluginHost, tools: readonly Tool[], operation: Operation, config: Config): Audience {
+function audienceOf(host: PluginHost, tools: readonly Tool[], config: Config): Audience {
   const authenticatorsOf = host.get(authenticatorsKey) ?? (() => []);
   const audience = new Audience({
     tools,
@@ -145,7 +157,7 @@ function serveSignIn(host: PluginHost, tools: readonly Tool[], config: Config): 
 }
 
 /** The app's chain as a web request passes it, with our own authentication. */
-function chainOf(host: PluginHost, operation: Operation, audience: Audience): Interceptor {
+function chainOf(host: PluginHost, audience: Audience): Interceptor {
   const chains = host.require(chainsKey);
   const metrics = host.get(metricsKey);
   const own: Partial<Record<Stage, Interceptor>> = {

@@ -31,6 +31,8 @@ const referTo = (name: string): Schema => ({ $ref: `#/components/schemas/${name}
 export class Schemas {
   readonly components: Record<string, Schema> = { "google.rpc.Status": statusSchema };
   readonly status: Schema = referTo("google.rpc.Status");
+  /** The names of the components that are enums. */
+  readonly enums = new Set<string>();
   readonly isVisible: Visibility;
   readonly #protoNames: boolean;
   readonly #withRules: boolean;
@@ -51,6 +53,7 @@ export class Schemas {
     const { typeName } = desc;
     if (wellKnownSchemas[typeName]) return wellKnownSchemas[typeName];
     if (!Object.hasOwn(this.components, typeName)) {
+      if (desc.kind === "enum") this.enums.add(typeName);
       // Claimed first, since a type may contain itself.
       this.components[typeName] = {};
       this.components[typeName] = desc.kind === "enum" ? this.#enum(desc) : this.object(desc);

@@ -87,7 +87,11 @@ export function jwt(options: JwtOptions): Authenticator {
     const token = /^bearer +(.+)$/i.exec(header)?.[1];
     return token === undefined ? undefined : admit(header, token);
   };
-  return Object.assign(authenticator, { headers: ["authorization"], challenge: "Bearer" });
+  return Object.assign(authenticator, {
+    headers: ["authorization"],
+    challenge: "Bearer",
+    acceptsAnyAudience: !options.audience,
+  });
 }
 
 function sourcesOf({ secret, publicKey, jwksUrl, jwks, discovery, issuer }: JwtOptions): KeySource[] {
