@@ -180,3 +180,23 @@ test("development shows the causes, the source and the request; other environmen
     }
   }
 });
+
+test("an app's own 404 is sent as it is, even in the words of Hono's default", async (t) => {
+  const own = (c) => c.text("404 Not Found", 404);
+  const pass = (_c, next) => next();
+  const routes = () =>
+    new Hono()
+      .get("/own", own)
+      .get("/later", pass, async (c) => own(c))
+      .get("/default", (c) => c.notFound())
+      .get("/passed", pass)
+      .get("/nothing", async () => {});
+  const isAsItIs = async (url) => (await (await fetch(url)).text()) === "404 Not Found";
+  const paths = ["/own", "/later", "/default", "/passed", "/nothing", "/absent"];
+  const answers = async (app) => {
+    const { url } = await startWeb(t, app);
+    return Promise.all(paths.map((path) => isAsItIs(url + path)));
+  };
+  assert.deepEqual(await answers(routes()), [true, true, false, false, false, false]);
+  assert.deepEqual(await answers(routes().notFound(own)), [true, true, true, true, true, true]);
+});

@@ -299,7 +299,7 @@ test("CSRF: modes, names, attributes and exemptions", async (t) => {
 
   const own = await guarded(t, {
     cookie: { name: "xsrf", sameSite: "strict", secure: false, httpOnly: false, path: "/app" },
-    headerName: "X-XSRF",
+    header: "X-XSRF",
     fieldName: "_token",
     exemptPaths: ["/flash/*", "/logout"],
     exemptMethods: ["get", "put"],
@@ -333,4 +333,12 @@ test("a session authenticates RPCs and routes, behind CSRF", async (t) => {
   assert.equal((await (await say(token)).json()).text, "session ada");
   assert.equal((await say()).status, 403);
   assert.equal((await say({ ...token, origin: "https://other.example" })).status, 403);
+});
+
+test("the CSRF header can be named by its deprecated option too", async (t) => {
+  const web = new Hono().use(csrf({ secret, headerName: "X-Old" })).all("/", (c) => c.text(c.var.csrfToken));
+  const visit = visitor((await startWeb(t, web)).url);
+  const token = await visit.text("/");
+  const post = async (name) => (await visit("/", { method: "POST", headers: { [name]: token } })).status;
+  assert.deepEqual([await post("x-old"), await post("x-csrf-token")], [200, 403]);
 });

@@ -227,3 +227,23 @@ test("a CSV file is one as spreadsheets save it and as Windows sends it", async 
     }
   }
 });
+
+test("a binary part without a file name is a file, and a text part is a field", async (t) => {
+  const { post, storage } = await start(t);
+  const part = (name, type) =>
+    `--edge\r\nContent-Disposition: form-data; name="${name}"\r\nContent-Type: ${type}\r\n\r\n`;
+  const parts = [part("photo", "image/png"), png, "\r\n", part("doc", "application/pdf; x=1"), "%PDF-1.4\0", "\r\n"];
+  parts.push(part("meta", "application/json"), "{}\r\n", part("note", "text/plain; charset=utf-8"), "é", lastLine);
+  const { files, fields } = await (await post(Buffer.concat(parts.map((each) => Buffer.from(each))), multipart)).json();
+  const described = files.map(({ field, type }) => `${field} ${type}`);
+  assert.deepEqual([described, fields], [["photo image/png", "doc application/pdf"], { meta: "{}", note: "é" }]);
+  assert.deepEqual(readFileSync(storage.pathOf(files[0].key)), png);
+});
+
+test("names arrive as FormData was given them", async (t) => {
+  const { post } = await start(t);
+  const names = ['27" screen.txt', "100%.txt", "a%20b.txt", "a;b=c.txt", "日本語.txt"];
+  const body = form(['say "hi"\r\n', "x"], ...names.map((name) => ['a"b', "text", name]));
+  const { files, fields } = await (await post(body)).json();
+  assert.deepEqual([files.map(({ name }) => name), files[0].field, fields], [names, 'a"b', { 'say "hi"\r\n': "x" }]);
+});

@@ -44,3 +44,8 @@ export function headlineOf(thrown: unknown): string {
 export function setHidden(target: object, name: string, value: unknown): void {
   Object.defineProperty(target, name, { value, writable: true, configurable: true, enumerable: false });
 }
+
+/** Whether the process or the system had no free file descriptor, which passes. */
+export function isOutOfDescriptors(error: unknown): boolean {
+  return /^E[MN]FILE$/.test(String((error as { code?: unknown } | undefined)?.code));
+}

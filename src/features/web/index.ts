@@ -21,7 +21,7 @@ export { guard, limitBody } from "./guard.js";
 export { type LanguageOptions, type Languages, languages, type Translate } from "./pages/languages.js";
 export { type SecurityHeaderOptions, securityHeaders } from "./pages/security-headers.js";
 export { type StaticFileOptions, type StaticFiles, staticFiles } from "./pages/static-files.js";
-export { type TemplateOptions, type Templates, templates } from "./pages/templates.js";
+export { type TemplateOptions, type Templates, templates, type ViewEngine } from "./pages/templates.js";
 export type { CookieOptions } from "./sessions/cookie.js";
 export { type Csrf, type CsrfOptions, csrf } from "./sessions/csrf.js";
 export type { Flash, Session } from "./sessions/session.js";

@@ -3,9 +3,12 @@ import { callSettings } from "../../core/call/settings.js";
 import { pluginRoutesKey } from "../../core/plugin/keys.js";
 import type { Plugin } from "../../core/plugin/plugin.js";
 import { definePlugin } from "../../core/plugin/plugin.js";
+import { lazy } from "../../core/settings/lazy.js";
 import { setting } from "../../core/settings/setting.js";
 import { trustsProxyKey } from "../limits/plugin.js";
 import type { WebApp } from "./bridge/host.js";
+
+const loadListRoutes = lazy(() => import("./bridge/hono/list-routes.js"));
 
 export const webSettings = {
   httpMaxBodyBytes: setting.integer("HTTP_MAX_BODY_SIZE", {
@@ -27,7 +30,7 @@ export const webPlugin = (apps: readonly WebApp[]): Plugin =>
       const routes = host.require(pluginRoutesKey);
       host.provide(webRoutesKey, async () => [
         ...routes.map(({ method = "ALL", path }) => ({ method, path })),
-        ...apps.flatMap((await import("./bridge/hono/list-routes.js")).listRoutes),
+        ...apps.flatMap((await loadListRoutes()).listRoutes),
       ]);
       host.afterSetup(async () => {
         if (apps.length === 0 && routes.length === 0) return;

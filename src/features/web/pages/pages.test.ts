@@ -217,3 +217,66 @@ test("a range is inside the file, or empty", () => {
   });
   fc.assert(property, { seed: 1, numRuns: 2000 });
 });
+
+test("a static file of any name is served at its escaped path, and at its url()", async (t) => {
+  const odd = [
+    "logo@2x.png",
+    "C#.txt",
+    "why?.txt",
+    "100%.txt",
+    "%41.txt",
+    "%2F.txt",
+    "a+b &c;d=e,$:.txt",
+    "é 日本/[1].txt",
+  ];
+  const folder = tempFolder(t, Object.fromEntries([...odd, "a/b.txt", "a\\b.txt"].map((name) => [name, name])));
+  symlinkSync(import.meta.filename, join(folder, "outside.txt"));
+  const assets = staticFiles({ folder });
+  const { url } = await startWeb(t, new Hono().use(assets));
+  for (const name of odd) {
+    for (const path of [assets.url(name), `/static/${name.split("/").map(encodeURIComponent).join("/")}`]) {
+      assert.equal(await (await fetch(url + path)).text(), name, path);
+    }
+  }
+  for (const path of ["a%2Fb.txt", "a%5Cb.txt", "a//b.txt", "/a/b.txt", "a/b.txt%00", "%ff", "a%2f..%2fC%23.txt"]) {
+    assert.equal((await send(1, url, `/static/${path}`)).status, 404, path);
+  }
+  for (const name of ["outside.txt", "a\\b.txt", "a//b.txt", "a"])
+    assert.throws(() => assets.url(name), /no static file/);
+});
+
+test("static files get their types from a table that can be added to", async (t) => {
+  const expected = {
+    "a.vtt": "text/vtt; charset=utf-8",
+    "a.m3u8": "application/vnd.apple.mpegurl",
+    "a.WAV": "audio/wav",
+    "a.proto": "text/plain; charset=utf-8",
+    "a.ts": "text/x-typescript; charset=ascii",
+    "a.unknown": "application/octet-stream",
+    html: "application/octet-stream",
+  };
+  const folder = tempFolder(t, expected);
+  const contentTypes = { ".proto": "text/plain", TS: "text/x-typescript; charset=ascii" };
+  const { url } = await startWeb(t, new Hono().use(staticFiles({ folder, contentTypes })));
+  for (const [name, type] of Object.entries(expected)) {
+    assert.equal((await send(1, url, `/static/${name}`)).headers["content-type"], type);
+  }
+  assert.throws(() => staticFiles({ folder, contentTypes: { "text/vtt": ".vtt" } }), /contentTypes looks like/);
+});
+
+test("another view engine renders behind the same calls", async (t) => {
+  const engine = { compile: (sources) => (name, data) => sources.get(name).replace(/{(\w+)}/g, (_, key) => data[key]) };
+  const folder = tempFolder(t, { "shop/home.txt": "{greeting}, {who} at {path}" });
+  const views = templates({ folder, engine, extension: "txt", helpers: { greeting: "Hello" }, reload: true });
+  const { url } = await startWeb(
+    t,
+    new Hono().get("/", (c) => views.render(c, "shop/home", { who: "Ann" }, 201)),
+  );
+  const { status, text } = await send(1, url, "/");
+  assert.deepEqual([status, text], [201, "Hello, Ann at /"]);
+  writeFileSync(join(folder, "shop/home.txt"), "Bye, {who}");
+  assert.equal(views.renderToString("shop/home.txt", { who: "Bo" }), "Bye, Bo");
+  assert.throws(() => views.renderToString("absent"), /there is no template "absent"/);
+  const late = templates({ sources: { a: "" }, engine: { compile: () => async () => "" } });
+  assert.throws(() => late.renderToString("a"), /synchronously/);
+});

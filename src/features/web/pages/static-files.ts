@@ -1,13 +1,13 @@
 import { createHash } from "node:crypto";
-import { readFileSync, type Stats, statSync } from "node:fs";
+import { readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { realpath, stat } from "node:fs/promises";
-import { join, sep } from "node:path";
+import { extname, join, sep } from "node:path";
 import type { MiddlewareHandler } from "hono";
-import { serveStatic } from "hono/serve-static";
-import { getMimeType } from "hono/utils/mime";
 import { LRUCache } from "lru-cache";
+import { attempt } from "../../../core/errors/inspect.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
+import { lazy } from "../../../core/settings/lazy.js";
 import { fileResponse } from "./file-response.js";
 import { existingFolder, type Folder } from "./folder.js";
 
@@ -19,6 +19,8 @@ export interface StaticFileOptions {
   prefix?: string;
   /** How long a browser may keep a file without asking again. 0 by default; a URL from `url` is kept for a year. */
   maxAgeSeconds?: number;
+  /** Content types by extension, such as `{ ".proto": "text/plain" }`. They add to the usual ones, or replace them. */
+  contentTypes?: Readonly<Record<string, string>>;
 }
 
 /** Middleware that serves a folder, and passes on requests for anything else. */
@@ -27,13 +29,16 @@ export interface StaticFiles extends MiddlewareHandler {
   url(name: string): string;
 }
 
-const hidden = /(^|[/\\])\.(?!well-known[/\\])/;
+/** A name with a hidden or empty segment, a backslash or a control character. */
+const unservable = /(^|\/)(\.(?!well-known\/)|\/)|[\\\p{Cc}]/u;
+const loadMimeTypes = lazy(() => import("mime-types"));
 /** Hashing blocks the event loop, once for each file. */
 const maxVersionedBytes = 16 * 1024 * 1024;
 
 /** Makes the middleware that serves a folder's files, under `/static` by default. */
 export function staticFiles(options: StaticFileOptions): StaticFiles {
-  checkKeys(options, ["folder", "prefix", "maxAgeSeconds"]);
+  checkKeys(options, ["folder", "prefix", "maxAgeSeconds", "contentTypes"]);
+  const contentTypeOf = contentTypeLookup(options.contentTypes);
   const root = existingFolder(options.folder);
   const prefix = `/${options.prefix ?? "static"}/`.replace(/\/+/g, "/");
   const maxAge = checkNumber("maxAgeSeconds", options.maxAgeSeconds ?? 0, { min: 0, whole: true });
@@ -48,48 +53,74 @@ export function staticFiles(options: StaticFileOptions): StaticFiles {
     return version.hash;
   };
 
-  const serve = serveStatic({
-    root,
-    join,
-    rewriteRequestPath: (path) => path.slice(prefix.length),
-    isDir: async (path) => (await stat(path).catch(() => undefined))?.isDirectory(),
-    async getContent(path, c) {
-      const stats = await fileWithin(root, path);
-      if (!stats) return null;
-      const asked = c.req.query("v");
-      const isVersioned = asked !== undefined && stats.size <= maxVersionedBytes && asked === versionOf(path, stats);
-      return fileResponse(c, path, stats, {
-        "content-type": getMimeType(path) ?? "application/octet-stream",
-        "cache-control": isVersioned ? "public, max-age=31536000, immutable" : `public, max-age=${maxAge}`,
-        "x-content-type-options": "nosniff",
-      });
-    },
-  });
   const middleware: MiddlewareHandler = async (c, next) => {
-    const { path } = c.req;
-    if (!path.startsWith(prefix) || hidden.test(path)) return next();
-    const response = await serve(c, next);
+    const { method, path: requested } = c.req;
+    const isRead = (method === "GET" || method === "HEAD") && !c.finalized;
+    const name = isRead && requested.startsWith(prefix) ? decodedName(requested.slice(prefix.length)) : undefined;
+    const file = name === undefined ? undefined : await findFile(root, name);
+    if (!file) return next();
+    const { path, stats } = file;
+    const version = c.req.query("v");
+    const isVersioned = version !== undefined && stats.size <= maxVersionedBytes && version === versionOf(path, stats);
+    const response = fileResponse(c, path, stats, {
+      "content-type": await contentTypeOf(path),
+      "cache-control": isVersioned ? "public, max-age=31536000, immutable" : `public, max-age=${maxAge}`,
+      "x-content-type-options": "nosniff",
+    });
     const http = c.get("call")?.http;
-    if (response && http) http.route = `${prefix}*`;
-    return response;
+    if (http) http.route = `${prefix}*`;
+    return c.newResponse(response.body, response);
   };
 
   const url = (name: string): string => {
     const relative = name.replace(/^\/+/, "");
     const path = join(root, relative);
-    const stats = hidden.test(relative) ? undefined : statSync(path, { throwIfNoEntry: false });
-    if (!stats?.isFile()) throw new Error(`there is no static file ${JSON.stringify(name)} in ${root}`);
-    return encodeURI(prefix + relative) + (stats.size <= maxVersionedBytes ? `?v=${versionOf(path, stats)}` : "");
+    const stats = unservable.test(relative) ? undefined : statSync(path, { throwIfNoEntry: false });
+    if (!stats?.isFile() || !isWithin(realpathSync.native(root), realpathSync.native(path))) {
+      throw new Error(`there is no static file ${JSON.stringify(name)} in ${root}`);
+    }
+    const query = stats.size <= maxVersionedBytes ? `?v=${versionOf(path, stats)}` : "";
+    return encodeURI(prefix + relative).replace(/[#?]/g, encodeURIComponent) + query;
   };
   return Object.assign(middleware, { url });
 }
 
-/** A link must not lead out of the folder. */
-async function fileWithin(root: string, path: string): Promise<Stats | undefined> {
+/** Hono leaves reserved characters escaped. An escaped slash is refused, since guards took it for part of a segment. */
+function decodedName(path: string): string | undefined {
+  const name = /%2f/i.test(path) ? undefined : attempt(() => decodeURIComponent(path));
+  return name === undefined || unservable.test(name) ? undefined : name;
+}
+
+/** The file of that name, or the index of that folder. A symlink must not lead out of the root. */
+async function findFile(root: string, name: string): Promise<{ path: string; stats: Stats } | undefined> {
   try {
+    const named = join(root, name);
+    const path = (await stat(named)).isDirectory() ? join(named, "index.html") : named;
     const [realRoot, realPath, stats] = await Promise.all([realpath(root), realpath(path), stat(path)]);
-    return stats.isFile() && realPath.startsWith(realRoot + sep) ? stats : undefined;
+    return stats.isFile() && isWithin(realRoot, realPath) ? { path, stats } : undefined;
   } catch {
     return undefined;
   }
+}
+
+function isWithin(root: string, path: string): boolean {
+  return path.startsWith(root + sep);
+}
+
+function contentTypeLookup(given: StaticFileOptions["contentTypes"] = {}): (path: string) => Promise<string> {
+  const own = new Map<string, string>();
+  for (const [extension, type] of Object.entries(given)) {
+    if (!/^\.?[\w+-]+$/.test(extension) || !/^[\w.+-]+\/[\w.+-]+(;[ -~]+)?$/.test(type)) {
+      throw new TypeError(
+        `contentTypes looks like { ".vtt": "text/vtt" }, not ${JSON.stringify({ [extension]: type })}`,
+      );
+    }
+    own.set(extension.toLowerCase().replace(/^\.?/, "."), type);
+  }
+  return async (path) => {
+    const extension = extname(path).toLowerCase();
+    const type = own.get(extension) ?? (await loadMimeTypes()).lookup(extension);
+    if (!type) return "application/octet-stream";
+    return /^text\/[^;]+$/.test(type) ? `${type}; charset=utf-8` : type;
+  };
 }

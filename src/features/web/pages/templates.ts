@@ -5,15 +5,23 @@ import { type WebCall, webCallOf } from "../bridge/web-call.js";
 import type { Flash } from "../sessions/session.js";
 import { type Folder, readFolder } from "./folder.js";
 import type { StaticFiles } from "./static-files.js";
-import { compileTemplates } from "./template-set.js";
+import { compileTemplates, type RenderTemplate, withoutExtension } from "./template-set.js";
 import { decodeFile } from "./text-file.js";
 
-/** Where the Eta templates are, and what they can use. */
+/** A template engine, such as Handlebars or Nunjucks. Escaping is its job. */
+export interface ViewEngine {
+  /** Gets the text of every template, by its name without the extension. It runs at start-up, and on each reload. */
+  compile(sources: ReadonlyMap<string, string>): (name: string, data: object) => string;
+}
+
+/** Where the templates are, and what they can use. */
 export interface TemplateOptions {
   /** Where the templates are. Give this or `sources`. */
   folder?: Folder;
   /** Templates in memory, by name. */
   sources?: Readonly<Record<string, string>>;
+  /** Eta by default. */
+  engine?: ViewEngine;
   /** `.eta` by default. */
   extension?: string;
   /** Functions and values for every template, on `it`. */
@@ -24,7 +32,7 @@ export interface TemplateOptions {
   reload?: boolean;
 }
 
-/** Renders Eta templates, as pages or as text. */
+/** Renders templates, as pages or as text. */
 export interface Templates {
   /** Answers with a page, which also gets the request's flashes, nonce, CSRF token and translations. */
   render(c: Context, name: string, data?: object, status?: ContentfulStatusCode): Response;
@@ -34,8 +42,8 @@ export interface Templates {
 
 /** Compiles every template now, so that a broken one stops start-up. */
 export function templates(options: TemplateOptions): Templates {
-  checkKeys(options, ["folder", "sources", "extension", "helpers", "assets", "reload"]);
-  const { folder, sources, helpers, assets, reload } = options;
+  checkKeys(options, ["folder", "sources", "engine", "extension", "helpers", "assets", "reload"]);
+  const { folder, sources, engine, helpers, assets, reload } = options;
   const extension = (options.extension ?? ".eta").replace(/^\.?/, ".");
   if ((folder === undefined) === (sources === undefined)) throw new TypeError("templates() takes a folder or sources");
   const read = (): Map<string, string> => {
@@ -46,17 +54,32 @@ export function templates(options: TemplateOptions): Templates {
   };
   const texts = read();
   if (texts.size === 0) throw new Error(`there are no ${extension} templates in ${folder ?? "sources"}`);
-  const compiled = compileTemplates(texts, extension, false);
-  const etaFor = (reloads: boolean) => (reloads ? compileTemplates(read(), extension, true) : compiled);
+  const compile = (all: Map<string, string>, debug: boolean): RenderTemplate =>
+    engine === undefined ? compileTemplates(all, extension, debug) : compileWith(engine, all, extension);
+  const compiled = compile(texts, false);
+  const renderer = (reloads: boolean) => (reloads ? compile(read(), true) : compiled);
   const shared = { asset: assets?.url ?? needs("asset", "the assets option"), ...helpers };
 
   return {
     render(c, name, data, status) {
       const web = webCallOf(c, "render()");
-      const eta = etaFor(reload ?? web.host.mode === "development");
-      return c.html(eta.render(name, { ...requestValues(c, web), ...shared, ...data }), status);
+      const render = renderer(reload ?? web.host.mode === "development");
+      return c.html(render(name, { ...requestValues(c, web), ...shared, ...data }), status);
     },
-    renderToString: (name, data) => etaFor(reload ?? false).render(name, { ...shared, ...data }),
+    renderToString: (name, data) => renderer(reload ?? false)(name, { ...shared, ...data }),
+  };
+}
+
+function compileWith(engine: ViewEngine, texts: Map<string, string>, extension: string): RenderTemplate {
+  if (typeof engine?.compile !== "function") throw new TypeError("engine must have a compile(sources) method");
+  const sources = new Map([...texts].map(([name, text]) => [withoutExtension(name, extension), text]));
+  const render = engine.compile(sources);
+  return (given, data) => {
+    const name = withoutExtension(given, extension);
+    if (!sources.has(name)) throw new Error(`there is no template ${JSON.stringify(given)}`);
+    const html: unknown = render(name, data);
+    if (typeof html !== "string") throw new TypeError(`the engine must render "${name}" to a string, synchronously`);
+    return html;
   };
 }
 

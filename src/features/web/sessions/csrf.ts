@@ -26,6 +26,8 @@ export interface CsrfOptions {
   /** Named `csrf_token` by default, and HttpOnly in the mode `auto`. */
   cookie?: CookieOptions;
   /** `X-CSRF-Token` by default. */
+  header?: string;
+  /** @deprecated Use `header`. */
   headerName?: string;
   /** `csrf_token` by default. */
   fieldName?: string;
@@ -51,6 +53,7 @@ const optionNames = [
   "secret",
   "mode",
   "cookie",
+  "header",
   "headerName",
   "fieldName",
   "maxAgeSeconds",
@@ -65,7 +68,7 @@ export function csrf(options: CsrfOptions): Csrf {
   const { mode = "auto", fieldName = "csrf_token", maxAgeSeconds = 86_400 } = options;
   checkOneOf("mode", mode, ["auto", "spa", "api"]);
   checkNumber("maxAgeSeconds", maxAgeSeconds, { min: 1, max: maxCookieSeconds, whole: true });
-  const headerName = checkHeaderName("headerName", options.headerName ?? "x-csrf-token");
+  const headerName = checkHeaderName("header", options.header ?? options.headerName ?? "x-csrf-token");
   const keys = deriveKeys(options.secret, "csrf");
   const cookie = new Cookie(options.cookie, { name: "csrf_token", httpOnly: mode === "auto" });
   const findField = tokenFinder(fieldName);

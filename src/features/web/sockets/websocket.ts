@@ -1,6 +1,7 @@
 import type { Context, Env, Handler } from "hono";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
+import { lazy } from "../../../core/settings/lazy.js";
 import type { OutgoingHeaders } from "../../../transport/server/exchange.js";
 import { placeholder } from "../bridge/hono/placeholder.js";
 import { type WebCall, webCallOf } from "../bridge/web-call.js";
@@ -8,6 +9,8 @@ import { forbidden, WebError } from "../errors/web-error.js";
 import { originCheck } from "../origin.js";
 import { type SocketLimits, serveSocket } from "./serve-socket.js";
 import type { SocketEvents } from "./socket.js";
+
+const loadWs = lazy(() => import("ws"));
 
 /** Who may open a WebSocket, and the limits of each. */
 export interface WebSocketOptions {
@@ -69,7 +72,7 @@ async function takeOver(
   events: SocketEvents,
   settings: Settings,
 ): Promise<void> {
-  const { WebSocketServer } = await import("ws");
+  const { WebSocketServer } = await loadWs();
   const upgrade = web.response.open ? web.exchange.upgrade?.() : undefined;
   if (!upgrade) return;
   const server = new WebSocketServer({

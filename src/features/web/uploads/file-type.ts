@@ -1,4 +1,7 @@
+import { lazy } from "../../../core/settings/lazy.js";
 import { encodingOf } from "../pages/text-file.js";
+
+const loadFileType = lazy(() => import("file-type"));
 
 /** How much of a file decides its type. Office documents need more than most. */
 export const sniffBytes = 16 * 1024;
@@ -20,7 +23,7 @@ export interface FileType {
 
 /** The types that a file's first bytes allow, the most exact first. */
 export async function typesOf(head: Uint8Array, claimedType: string): Promise<FileType[]> {
-  const { fileTypeFromBuffer } = await import("file-type");
+  const { fileTypeFromBuffer } = await loadFileType();
   const found = await fileTypeFromBuffer(head).catch(() => undefined);
   const known = found ? [{ type: found.mime.split(";")[0] as string, extension: found.ext }] : [];
   if (!isText(head, found !== undefined))

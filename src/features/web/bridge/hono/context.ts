@@ -6,6 +6,7 @@ import { LightRequest, standInsWork } from "../light/request.js";
 import { LightResponse } from "../light/response.js";
 import type { WebCall } from "../web-call.js";
 import { deferRaw } from "./defer-raw.js";
+import { isDefaultNotFound } from "./not-found.js";
 import { placeholder } from "./placeholder.js";
 
 type Init = ContentfulStatusCode | undefined;
@@ -48,11 +49,11 @@ function lightenResponses(c: Context): void {
     typeof text === "string"
       ? respond(text, "text/html; charset=UTF-8", init, headers)
       : html(text, init, headers)) as Context["html"];
-  c.text = ((text: string, init: Init, headers?: HeaderRecord) =>
-    // Hono's default answer to an unknown path, which an app's own `notFound` replaces.
-    init === 404 && text === "404 Not Found"
+  const text = ((body: string, init: Init, headers?: HeaderRecord): unknown =>
+    init === 404 && body === "404 Not Found" && isDefaultNotFound(text)
       ? placeholder(c, 404)
-      : respond(text, "text/plain; charset=UTF-8", init, headers)) as Context["text"];
+      : respond(body, "text/plain; charset=UTF-8", init, headers)) as Context["text"];
+  c.text = text;
 }
 
 function isPlainStatus(init: unknown): boolean {

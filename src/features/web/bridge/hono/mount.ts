@@ -8,6 +8,7 @@ import { LightRequest } from "../light/request.js";
 import { type Mount, mountFetch, type Serve } from "../mount.js";
 import { checkResponse, headersOf, sendResponse } from "../send-response.js";
 import { type HonoState, type WebCall, webCallOf } from "../web-call.js";
+import { learnDefaultNotFound } from "./not-found.js";
 import { isPlaceholder, placeholder } from "./placeholder.js";
 import { hasKnownInsides } from "./probe.js";
 import { AdaptingRouter } from "./router.js";
@@ -31,6 +32,7 @@ export function mountHono(original: Hono, log: Logger): Mount {
   const hono = original.basePath("/");
   // The twin would skip a `fetch` that has been wrapped, perhaps in a guard.
   if (String(hono.fetch) !== String(original.fetch)) return mountFetch(original);
+  learnDefaultNotFound(original);
   const router = new AdaptingRouter(original.router);
   hono.router = router;
   hono.onError(errorHandlerFor(hono));

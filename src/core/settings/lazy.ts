@@ -1,0 +1,38 @@
+import { closeSync, openSync } from "node:fs";
+import { devNull } from "node:os";
+import { isOutOfDescriptors } from "../errors/inspect.js";
+
+/** Node opens the imports of a module side by side. */
+const spareDescriptors = 16;
+
+/**
+ * Loads something at its first use, and again after a failure. Node remembers a failed `import()` for the life of the
+ * process, so a load does not start while file descriptors are scarce.
+ */
+export function lazy<T>(load: () => Promise<T>): () => Promise<T> {
+  let loading: Promise<T> | undefined;
+  return () => {
+    loading ??= Promise.resolve()
+      .then(() => {
+        checkDescriptors();
+        return load();
+      })
+      .catch((error) => {
+        loading = undefined;
+        throw error;
+      });
+    return loading;
+  };
+}
+
+function checkDescriptors(): void {
+  const opened: number[] = [];
+  try {
+    while (opened.length < spareDescriptors) opened.push(openSync(devNull, "r"));
+  } catch (error) {
+    // A sandbox may deny the device, which says nothing about descriptors.
+    if (isOutOfDescriptors(error)) throw error;
+  } finally {
+    for (const descriptor of opened) closeSync(descriptor);
+  }
+}
