@@ -21,6 +21,11 @@ await bundle(root, join(root, "build"));
 // Pages, templates and descriptors ship in the folders that they have in the source.
 const isAsset = (path) => statSync(path).isDirectory() || !path.endsWith(".ts");
 cpSync(join(root, "src"), join(root, "dist"), { recursive: true, filter: isAsset });
+// As a dependency, Swagger UI would add 13 MB and a post-install script. These are the files of its page, and its licences.
+const swaggerFiles = ["swagger-ui-bundle.js", "swagger-ui.css", "favicon-32x32.png"];
+for (const name of [...swaggerFiles, "LICENSE", "NOTICE", "swagger-ui-bundle.js.LICENSE.txt"]) {
+  cpSync(join(root, "node_modules/swagger-ui-dist", name), join(root, "dist/features/openapi/swagger-ui-dist", name));
+}
 chmodSync(join(root, "dist/tools/cli/main.js"), 0o755);
 
 const examples = readdirSync(join(root, "examples")).filter((name) => !name.startsWith("."));

@@ -16,4 +16,8 @@ app.service(Greeter, { greet: ({ name }) => ({ text: name }) });
 app.worker({ name: "tick", everyMs: 1000, singleton: true, run() {} });
 await app.start();
 console.log(`answer: ${await (await fetch(`http://127.0.0.1:${app.ports.http}/v1/greetings/world`)).text()}`);
+const docs = `http://127.0.0.1:${app.ports.http}/swagger/`;
+const assets = [...(await (await fetch(docs)).text()).matchAll(/(?:href|src)="([^"]+)"/g)];
+const statuses = assets.map(async ([, name]) => (await fetch(docs + name, { method: "HEAD" })).status);
+assert.deepEqual(await Promise.all(statuses), [200, 200, 200]);
 await app.stop();

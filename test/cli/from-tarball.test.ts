@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { cpSync, readFileSync, symlinkSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { brokenLinks, docs } from "../docs/pages.js";
@@ -18,6 +18,21 @@ test("from the tarball to a new method", needs("git", "curl"), async (t) => {
 
   const { home, service } = await walk(t, tarball, /^file:vendor\/cortado-.*\.tgz$/);
 
+  await t.test("an install runs no script, and is under 40 MB of files", (t) => {
+    const { packages } = JSON.parse(readFileSync(join(home, "package-lock.json"), "utf8"));
+    assert.deepEqual(
+      Object.keys(packages).filter((name) => packages[name].hasInstallScript),
+      [],
+    );
+    const entries = readdirSync(join(home, "node_modules"), { recursive: true, withFileTypes: true });
+    const sizes = entries
+      .filter((entry) => entry.isFile())
+      .map((file) => statSync(join(file.parentPath, file.name)).size);
+    const megabytes = sizes.reduce((sum, size) => sum + size) / 1e6;
+    t.diagnostic(`${megabytes.toFixed(1)} MB`);
+    assert.ok(megabytes < 40, `${megabytes} MB`);
+    assert.ok(existsSync(join(home, "node_modules/cortado/dist/features/openapi/swagger-ui-dist/LICENSE")));
+  });
   await t.test("the manual is in the package, with all that it links to", () => {
     const pages = ["README.md", "CONTRIBUTING.md", "bench/README.md", ...docs];
     assert.deepEqual(brokenLinks(join(service, "node_modules/cortado"), pages), []);

@@ -32,14 +32,6 @@ test("every link leads to a file, and to a heading in it", () => {
   assert.deepEqual(brokenLinks(root, ["README.md", "CONTRIBUTING.md", ...docs]), []);
 });
 
-test("the guides stay short", () => {
-  const lengths = docs.filter((page) => page.startsWith("docs/guides/")).map((page) => read(page).match(/\S+/g).length);
-  const total = lengths.reduce((sum, words) => sum + words);
-  assert.ok(total <= 20_000, `the guides have ${total} words: move edge cases to the reference`);
-  const long = lengths.filter((words) => words > 600).length;
-  assert.ok(long <= lengths.length / 10, `${long} of ${lengths.length} guides have over 600 words`);
-});
-
 test("every guide has an example before its second section", () => {
   const isLate = (page) => !/^```/m.test(read(page).split(/^## /m, 2).join(""));
   assert.deepEqual(

@@ -1,6 +1,7 @@
 // OTLP receivers that decode with OpenTelemetry's own protos, as an older release of its transformer ships them.
 import { once } from "node:events";
 import { createServer } from "node:http";
+import { createServer as createSecureServer } from "node:https";
 import { createRequire } from "node:module";
 import { buffer } from "node:stream/consumers";
 import { gunzipSync } from "node:zlib";
@@ -51,9 +52,9 @@ function createCollector() {
 }
 
 /** An OTLP receiver over HTTP, in protobuf or JSON. It answers with `status`. */
-export async function httpCollector(t, status = 200) {
+export async function httpCollector(t, status = 200, tls = undefined) {
   const { collector, receive } = createCollector();
-  const server = createServer(async (request, response) => {
+  const server = (tls ? createSecureServer : createServer)({ ...tls }, async (request, response) => {
     const { url: path, headers } = request;
     const signal = path.split("/").at(-1);
     const bytes = await buffer(request).then((sent) => (headers["content-encoding"] ? gunzipSync(sent) : sent));
@@ -64,12 +65,12 @@ export async function httpCollector(t, status = 200) {
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   t.after(() => server.close());
-  collector.url = `http://127.0.0.1:${server.address().port}`;
+  collector.url = `${tls ? "https" : "http"}://127.0.0.1:${server.address().port}`;
   return collector;
 }
 
 /** An OTLP receiver over gRPC. */
-export async function grpcCollector(t) {
+export async function grpcCollector(t, { port: wanted = 0, credentials = ServerCredentials.createInsecure() } = {}) {
   const { collector, receive } = createCollector();
   const server = new Server();
   for (const [signal, name] of Object.entries(names)) {
@@ -85,9 +86,7 @@ export async function grpcCollector(t) {
     );
   }
   const port = await new Promise((resolve, reject) =>
-    server.bindAsync("127.0.0.1:0", ServerCredentials.createInsecure(), (error, bound) =>
-      error ? reject(error) : resolve(bound),
-    ),
+    server.bindAsync(`127.0.0.1:${wanted}`, credentials, (error, bound) => (error ? reject(error) : resolve(bound))),
   );
   t.after(() => server.forceShutdown());
   collector.address = `127.0.0.1:${port}`;

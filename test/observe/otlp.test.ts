@@ -1,12 +1,16 @@
 import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
 import { test } from "node:test";
+import { ServerCredentials } from "@grpc/grpc-js";
 import { metrics } from "@opentelemetry/api";
 import { Summary } from "prom-client";
 import { createLogger } from "../../src/core/log/index.js";
 import { injectTraceContext } from "../../src/features/telemetry/index.js";
 import { Echo } from "../gen/echo_pb.js";
+import { certificateMaker } from "../protocols/certificates.js";
 import { eventually, startApp } from "../support/app.js";
 import { grpcJsClient } from "../support/grpc-js.js";
+import { needs } from "../support/programs.js";
 import { grpcCollector, httpCollector } from "./collector.js";
 
 const [traceId, parentId] = ["ab".repeat(16), "cd".repeat(8)];
@@ -134,3 +138,45 @@ test("B3 with tracing off gets a warning", async (t) => {
   const { logs } = await start(t, { OTEL_PROPAGATORS: "b3" });
   assert.match(warningsIn(logs).join(), /^OTEL_PROPAGATORS has no effect with tracing off/);
 });
+
+test("an insecure gRPC collector on port 80 is dialled there", async (t) => {
+  const collector = await grpcCollector(t, { port: 80 }).catch(() => undefined);
+  if (!collector) return t.skip("port 80 cannot be opened");
+  const { app, say } = await start(t, { OTLP_ENDPOINT: "127.0.0.1:80", OTLP_INSECURE: "1", OTLP_SAMPLING_RATIO: "1" });
+  await say();
+  await app.stop();
+  assert.equal(collector.spans.length, 1);
+});
+
+for (const protocol of ["grpc", "http/protobuf"]) {
+  test(
+    `mutual TLS over ${protocol} repairs its files, and a cut-off one stops start-up`,
+    needs("openssl"),
+    async (t) => {
+      const { make } = certificateMaker(t);
+      const ca = make("ca");
+      const [{ cert, key }, client] = [make("collector", ca), make("client", ca)];
+      const pair = { cert_chain: Buffer.from(cert), private_key: Buffer.from(key) };
+      const collector = await (protocol === "grpc"
+        ? grpcCollector(t, { credentials: ServerCredentials.createSsl(Buffer.from(ca.cert), [pair], true) })
+        : httpCollector(t, 200, { cert, key, ca: ca.cert, requestCert: true }));
+      writeFileSync(ca.certFile, JSON.stringify(ca.cert));
+      writeFileSync(client.certFile, ca.cert.trim() + client.cert);
+      writeFileSync(client.keyFile, client.key.replaceAll("\n", " "));
+      const env = {
+        OTLP_SAMPLING_RATIO: "1",
+        OTEL_EXPORTER_OTLP_ENDPOINT: `https://localhost:${new URL(collector.url).port}`,
+        OTEL_EXPORTER_OTLP_PROTOCOL: protocol,
+        OTEL_EXPORTER_OTLP_CERTIFICATE: ca.certFile,
+        OTEL_EXPORTER_OTLP_CLIENT_CERTIFICATE: client.certFile,
+        OTEL_EXPORTER_OTLP_TRACES_CLIENT_KEY: client.keyFile,
+      };
+      const { app, say } = await start(t, env);
+      await say();
+      await app.stop();
+      assert.equal(collector.spans.length, 1);
+      writeFileSync(ca.certFile, ca.cert.slice(0, 200));
+      await assert.rejects(start(t, env), /OTEL_EXPORTER_OTLP_CERTIFICATE .* cut-off/);
+    },
+  );
+}

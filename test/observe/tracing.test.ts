@@ -361,3 +361,21 @@ test("a collector that refuses spans fails no call, and is logged", async (t) =>
   assert.equal(logs.find(({ trace_id }) => trace_id)["grpc.code"], "OK");
   assert.equal(logs.filter(({ msg }) => msg.startsWith("spans cannot be exported")).length, 1);
 });
+
+test("a span for an unknown HTTP method keeps the original", async (t) => {
+  const exporter = new InMemorySpanExporter();
+  const tracerProvider = new BasicTracerProvider({ spanProcessors: [new SimpleSpanProcessor(exporter)] });
+  const purge = (c) => withExternalSpan({ url: c.req.url, method: "BAN" }, () => c.text("done"));
+  const { url } = await start(t, { tracerProvider, setup: (app) => app.http(new Hono().on("PURGE", "/a", purge)) });
+  await (await fetch(`${url}/a`, { method: "PURGE" })).text();
+  await eventually(() => exporter.getFinishedSpans().length === 2);
+  assert.deepEqual(
+    exporter
+      .getFinishedSpans()
+      .map((span) => [span.name, ...pick(span, "http.request.method", "http.request.method_original")]),
+    [
+      ["HTTP", "_OTHER", "BAN"],
+      ["HTTP /a", "_OTHER", "PURGE"],
+    ],
+  );
+});

@@ -29,8 +29,10 @@ const localEnv = {
  * Runs `node` with these arguments, and kills it if it outlives the test. `logs` holds its JSON lines, `ready` gives
  * the addresses from its "ready" line, and `exited` its exit code.
  */
-export function runNode(t, args, { env = {}, cwd = root } = {}) {
-  const child = spawn(process.execPath, args, { cwd, env: { PATH: process.env.PATH, ...localEnv, ...env } });
+export function runNode(t, args, { env = {}, cwd = root, maxDescriptors = undefined } = {}) {
+  const limit = maxDescriptors ? ["sh", "-c", `ulimit -n ${maxDescriptors} && exec "$@"`, "sh"] : [];
+  const [command, ...rest] = [...limit, process.execPath, ...args];
+  const child = spawn(command, rest, { cwd, env: { PATH: process.env.PATH, ...localEnv, ...env } });
   const exited = once(child, "close").then(([code, signal]) => code ?? signal);
   t.after(() => child.kill("SIGKILL") && exited);
   const run = { child, exited, logs: [], output: "", ready: undefined };

@@ -4,6 +4,7 @@ import type { Ports } from "../../core/plugin/keys.js";
 import { portsKey } from "../../core/plugin/keys.js";
 import type { Plugin } from "../../core/plugin/plugin.js";
 import { definePlugin } from "../../core/plugin/plugin.js";
+import { lazy } from "../../core/settings/lazy.js";
 import { flag, setting } from "../../core/settings/setting.js";
 import type { RestOptions } from "../../transport/protocol/rest/plugin.js";
 import { httpRulesKey, restSettings } from "../../transport/protocol/rest/plugin.js";
@@ -14,6 +15,8 @@ import { authenticatorsKey } from "../auth/plugin.js";
 import { policiesKey } from "../policy/keys.js";
 import type { DocumentOptions, OpenApiDocument } from "./document.js";
 import type { ApiDocsPage } from "./swagger-ui.js";
+
+const loadServe = lazy(() => import("./serve.js"));
 
 export const apiDocsSettings = {
   swaggerUrl: setting.custom(
@@ -49,11 +52,8 @@ export const apiDocsPlugin = (options: ApiDocsOptions & RestOptions): Plugin =>
     name: "cortado:api-docs",
     settings: { ...apiDocsSettings, disableSseMarshaler: restSettings.disableSseMarshaler },
     setup(host, { swaggerUrl: base, disableSwagger, disableSseMarshaler, openapiVisibility }) {
-      let document: Promise<OpenApiDocument> | undefined;
-      host.provide(documentKey, () => {
-        document ??= documentOf(host, options, { sse: !disableSseMarshaler, visibility: openapiVisibility });
-        return document;
-      });
+      const build = () => documentOf(host, options, { sse: !disableSseMarshaler, visibility: openapiVisibility });
+      host.provide(documentKey, lazy(build));
       if (disableSwagger) return;
       const routes = host.require(routesKey);
       routes.pages.push({ port: "admin", path: `${base}*` });
@@ -109,8 +109,7 @@ async function answer(
     const document = await host.require(documentKey)();
     return respondJson(exchange, 200, { servers: servers(host.get(portsKey), exchange), ...document });
   }
-  const { servePage } = await import("./serve.js");
-  await servePage(exchange, name, page ?? (await import("./swagger-ui.js")).swaggerUi());
+  await (await loadServe()).servePage(exchange, name, page);
 }
 
 /** On the admin port, "Try it out" has to be sent to the HTTP port of the same host. */

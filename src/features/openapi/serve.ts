@@ -1,7 +1,7 @@
 import { readFile, stat } from "node:fs/promises";
 import { extname, join } from "node:path";
 import { type Exchange, headerOf } from "../../transport/server/exchange.js";
-import type { ApiDocsPage } from "./swagger-ui.js";
+import { type ApiDocsPage, swaggerUi } from "./swagger-ui.js";
 
 /** Only these kinds of file leave the assets folder. */
 const assetTypes: Readonly<Record<string, string>> = {
@@ -17,7 +17,8 @@ const assetTypes: Readonly<Record<string, string>> = {
 const plainPath = /^(?:\w[\w.-]*\/)*\w[\w.-]*$/;
 
 /** Answers for `name`, the part of the path below the docs' own. */
-export async function servePage(exchange: Exchange, name: string, { html, assetsDir }: ApiDocsPage): Promise<void> {
+export async function servePage(exchange: Exchange, name: string, page: ApiDocsPage = swaggerUi()): Promise<void> {
+  const { html, assetsDir } = page;
   const headers = { "cache-control": "no-cache", "x-content-type-options": "nosniff" };
   if (name === "" || name === "index.html") {
     return exchange.respond(200, { ...headers, "content-type": "text/html; charset=utf-8" }, html);

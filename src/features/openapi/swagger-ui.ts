@@ -1,5 +1,7 @@
+import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
+import { fileURLToPath } from "node:url";
 import { attempt } from "../../core/errors/inspect.js";
 
 /** A page of API docs, which finds the document at `openapi.json` beside itself. */
@@ -34,7 +36,10 @@ const withoutAssets = `<!doctype html>
 </html>
 `;
 
+/** The build copies Swagger UI's files into the package. The source and an app's bundle use `swagger-ui-dist`. */
 export function swaggerUi(): ApiDocsPage {
+  const shipped = attempt(() => fileURLToPath(new URL("../../features/openapi/swagger-ui-dist", import.meta.url)));
+  if (shipped && existsSync(shipped)) return { html, assetsDir: shipped };
   // A CommonJS bundle has no `import.meta.url`.
   const manifest = attempt(() => createRequire(import.meta.url ?? __filename).resolve("swagger-ui-dist/package.json"));
   return manifest ? { html, assetsDir: dirname(manifest) } : { html: withoutAssets };

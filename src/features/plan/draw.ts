@@ -1,5 +1,8 @@
+import { lazy } from "../../core/settings/lazy.js";
 import type { Graph } from "./graph.js";
 import type { Slot } from "./slots.js";
+
+const loadViz = lazy(() => import("@viz-js/viz"));
 
 interface Notation {
   datum(id: string, name: string): string;
@@ -45,6 +48,6 @@ export function toDot(graph: Graph): string {
 }
 
 export async function toSvg(graph: Graph): Promise<string> {
-  const { instance } = await import("@viz-js/viz");
+  const { instance } = await loadViz();
   return (await instance()).renderString(toDot(graph), { format: "svg" });
 }

@@ -1,10 +1,10 @@
 import type { Plugin } from "../../core/plugin/plugin.js";
 import { definePlugin } from "../../core/plugin/plugin.js";
+import { lazy } from "../../core/settings/lazy.js";
 import { authSettings } from "../auth/settings.js";
 import { limitSettings } from "../limits/settings.js";
 import { declaresPolicy } from "./declares.js";
 import { policiesKey } from "./keys.js";
-import type { Policies } from "./resolve.js";
 import { type PolicySources, policySettings } from "./settings.js";
 
 /** Enforces `cortado/options.proto` and the option `methodPolicy`. */
@@ -13,11 +13,7 @@ export const policyPlugin = (options: PolicySources): Plugin =>
     name: "cortado:policy",
     settings: { ...policySettings, apiKeyHeader: authSettings.apiKeyHeader, loadShedding: limitSettings.loadShedding },
     async setup(host, settings) {
-      let resolved: Promise<Policies> | undefined;
-      const policies = (): Promise<Policies> => {
-        resolved ??= import("./resolve.js").then(({ resolvePolicies }) => resolvePolicies(host.services, options));
-        return resolved;
-      };
+      const policies = lazy(async () => (await import("./resolve.js")).resolvePolicies(host.services, options));
       host.provide(policiesKey, policies);
       const declared = host.services.some((service) => [service, ...service.methods].some(declaresPolicy));
       if (!declared && !options.methodPolicy && !settings.requireAccessPolicy) return;

@@ -1,9 +1,12 @@
 import { Code, httpStatusOf } from "../../core/errors/code.js";
 import type { PluginHost } from "../../core/plugin/host.js";
+import { lazy } from "../../core/settings/lazy.js";
 import { finishesWithin } from "../../core/time/wait.js";
 import { type Exchange, headerOf } from "../../transport/server/exchange.js";
 import { respondJson, routesKey } from "../../transport/server/routes.js";
 import type { AccessCheck } from "../dashboard/access.js";
+
+const loadProfilers = lazy(() => import("./profilers.js"));
 
 const defaultSeconds = 30;
 const maxSeconds = 300;
@@ -75,7 +78,7 @@ async function send(exchange: Exchange, page: Page, seconds: number, sampling: A
     sampling.abort();
     resume?.();
   });
-  const { profilers } = await import("./profilers.js");
+  const { profilers } = await loadProfilers();
   exchange.head(200, headersOf(page));
   for await (const chunk of profilers[page.profiler](seconds * 1000, sampling.signal)) {
     if (exchange.closed) return;

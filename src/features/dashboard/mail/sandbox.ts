@@ -1,5 +1,6 @@
 import type { Key } from "../../../core/call/key.js";
 import { createKey } from "../../../core/call/key.js";
+import { lazy } from "../../../core/settings/lazy.js";
 import { SettingsError } from "../../../core/settings/read.js";
 import type { Mail, Receipt } from "./mail.js";
 import type { Mailbox, Outgoing } from "./mailbox.js";
@@ -23,11 +24,7 @@ export const mailboxKey = createKey<() => Promise<Mailbox>>("mailbox");
 
 /** A value for `mailboxKey`, which loads nothing until it is called. */
 export function lazyMailbox(): () => Promise<Mailbox> {
-  let mailbox: Promise<Mailbox> | undefined;
-  return () => {
-    mailbox ??= import("./mailbox.js").then(({ Mailbox }) => new Mailbox());
-    return mailbox;
-  };
+  return lazy(async () => new (await import("./mailbox.js")).Mailbox());
 }
 
 /** What the mail sandbox needs of an app. Any `App` has it. */

@@ -86,7 +86,8 @@ export function readOtlp(app: PluginHost["app"], settings: OtlpSettings, env: En
     if (protocol !== "grpc" && !usedAsGiven) url.pathname = `${base.replace(/\/$/, "")}/v1/${signal}`;
     const key = endpoint === newRelic?.endpoint ? { "api-key": newRelic.key } : undefined;
     const [cert, clientKey] = [own.cert ?? general.cert, own.key ?? general.key];
-    if (!cert !== !clientKey) warn(`${(cert ?? clientKey)?.name} is ignored: mutual TLS needs a certificate and a key`);
+    const isAlone = !cert !== !clientKey && url.protocol === "https:";
+    if (isAlone) warn(`${(cert ?? clientKey)?.name} is ignored: mutual TLS needs a certificate and a key`);
     return {
       protocol,
       url: url.href,

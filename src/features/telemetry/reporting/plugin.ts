@@ -6,6 +6,7 @@ import type { SettingGroup } from "../../../core/plugin/keys.js";
 import type { Plugin } from "../../../core/plugin/plugin.js";
 import { definePlugin } from "../../../core/plugin/plugin.js";
 import { unlessProbe } from "../../../core/plugin/targets.js";
+import { lazy } from "../../../core/settings/lazy.js";
 import { withOptionalPeers } from "../../../core/settings/optional-peer.js";
 import { SettingsError } from "../../../core/settings/read.js";
 import type { ShouldReport } from "./faults.js";
@@ -34,13 +35,12 @@ function sdkLoaders(settings: ReportingSettings, isSet: IsSet): (() => Promise<R
       ...(environment && !isSet("environment") && { environment }),
       ...(release && !isSet("releaseName") && { release }),
     };
-    let loading: Promise<Reporter> | undefined;
-    loaders.push(() => {
-      loading ??= withOptionalPeers(name, [peer], load).then((sdk) => ({
-        report: (report, signal) => sdk.report({ ...report, ...labels }, signal),
-      }));
-      return loading;
-    });
+    loaders.push(
+      lazy(async (): Promise<Reporter> => {
+        const sdk = await withOptionalPeers(name, [peer], load);
+        return { report: (report, signal) => sdk.report({ ...report, ...labels }, signal) };
+      }),
+    );
   };
   if (dsn) {
     const labels = { environment: settings.sentryEnvironment, release: settings.sentryRelease };

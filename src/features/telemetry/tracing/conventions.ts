@@ -3,7 +3,7 @@ import type { Call } from "../../../core/call/call.js";
 import type { HttpCall } from "../../../core/call/http-call.js";
 import { Code, httpStatusOf } from "../../../core/errors/code.js";
 import { codeOf, ownCodeOf } from "../../../core/errors/status-error.js";
-import { recordFailure } from "./spans.js";
+import { methodAttributes, methodInSpanName, recordFailure } from "./spans.js";
 
 // What OpenTelemetry's semantic conventions call the parts of a call.
 
@@ -13,8 +13,6 @@ export const spanKinds = {
   client: SpanKind.CLIENT,
   worker: SpanKind.INTERNAL,
 } as const;
-
-const knownMethods = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "TRACE", "CONNECT", "QUERY"]);
 
 /** A server's span fails only with these. The other codes are the caller's doing. */
 const serverFaults = new Set([
@@ -35,7 +33,7 @@ export function spanNameOf(call: Call): string {
   if (call.kind === "worker") return `worker:${call.name}:cycle`;
   const http = routed(call);
   if (!http) return call.name.slice(1);
-  const method = knownMethods.has(http.method) ? http.method : "HTTP";
+  const method = methodInSpanName(http.method);
   return http.route ? `${method} ${http.route}` : method;
 }
 
@@ -49,7 +47,7 @@ export function startAttributes(call: Call): Attributes {
   }
   const http = routed(call);
   if (http) {
-    attributes["http.request.method"] = knownMethods.has(http.method) ? http.method : "_OTHER";
+    Object.assign(attributes, methodAttributes(http.method));
     attributes["http.route"] = http.route;
     attributes["url.path"] = http.url.split("?", 1)[0];
     attributes["url.scheme"] = call.peer?.secure ? "https" : "http";

@@ -96,7 +96,19 @@ export function withExternalSpan<T>(
     }
     return response;
   };
-  return withSpan(method, send, { kind: SpanKind.CLIENT, attributes: { "http.request.method": method } });
+  return withSpan(methodInSpanName(method), send, { kind: SpanKind.CLIENT, attributes: methodAttributes(method) });
+}
+
+/** The semantic conventions keep other methods out of names and metrics, to bound their cardinality. */
+const knownMethods = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "TRACE", "CONNECT", "QUERY"]);
+
+export function methodInSpanName(method: string): string {
+  return knownMethods.has(method) ? method : "HTTP";
+}
+
+export function methodAttributes(method: string): Attributes {
+  if (knownMethods.has(method)) return { "http.request.method": method };
+  return { "http.request.method": "_OTHER", "http.request.method_original": method.slice(0, 256) };
 }
 
 /** Marks a span as failed. The SDK's own `recordException` would give a status code as the error's type. */

@@ -11,7 +11,7 @@ import {
   toBinary,
 } from "@bufbuild/protobuf";
 import { isWrapperDesc } from "@bufbuild/protobuf/wkt";
-import type { Validator } from "@bufbuild/protovalidate";
+import { lazy } from "../../../core/settings/lazy.js";
 import { checking } from "../check.js";
 import type { Payload, PayloadCodec } from "./format.js";
 import { base64, toPlainJson } from "./json.js";
@@ -24,12 +24,11 @@ export function protobufCodec(schema: DescMessage): PayloadCodec {
   for (const file of files) for (const dependency of file.dependencies) files.add(dependency);
   const hasRules = [...files].some(({ name }) => name === "buf/validate/validate");
   const registry = createRegistry(...files);
-  let validator: Promise<Validator> | undefined;
+  const validator = lazy(async () => (await import("@bufbuild/protovalidate")).createValidator({ registry }));
 
   async function check(message: Message): Promise<Message> {
     if (!hasRules) return message;
-    validator ??= import("@bufbuild/protovalidate").then(({ createValidator }) => createValidator({ registry }));
-    const { error } = (await validator).validate(schema, message);
+    const { error } = (await validator()).validate(schema, message);
     if (error) throw new TypeError(`the data breaks a rule of ${schema.typeName}: ${error.message}`);
     return message;
   }

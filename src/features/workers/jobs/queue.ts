@@ -7,6 +7,7 @@ import { StatusError } from "../../../core/errors/status-error.js";
 import type { Logger } from "../../../core/log/logger.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
+import { lazy } from "../../../core/settings/lazy.js";
 import { connectionKeys } from "../../redis/connection/options.js";
 import { RedisTarget } from "../../redis/connection/target.js";
 import { checkFunction, checking, checkOptional, naming } from "../check.js";
@@ -18,6 +19,8 @@ import { isJobSchema, type JobSchema, payloadCodec } from "./payload.js";
 import type { NewJob, Producer } from "./producer.js";
 import { currentTrace } from "./trace-carrier.js";
 import type { EnqueueOptions, FailedJob, JobCounts, JobQueueOptions, JobToEnqueue, JobWorkerOptions } from "./types.js";
+
+const loadProducer = lazy(() => import("./producer.js"));
 
 declare module "../definition.js" {
   interface WorkerDefinition {
@@ -196,7 +199,7 @@ export class JobQueue<T, Input = T> {
   #open(): Promise<Producer> {
     const target = this.#redis();
     // An app logs the outages of its own Redis.
-    this.#opened ??= import("./producer.js")
+    this.#opened ??= loadProducer()
       .then(({ Producer }) => Producer.open(this.name, target, !this.#attached))
       .catch((error) => {
         this.#opened = undefined;
