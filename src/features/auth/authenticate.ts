@@ -58,18 +58,18 @@ export function missing(): Error {
 function identifying(
   authenticators: readonly Authenticator[],
   timeoutMs: number,
-  onNobody: (call: Call, failures: readonly unknown[]) => void,
+  onAnonymous: (call: Call, failures: readonly unknown[]) => void,
 ): Interceptor {
   for (const { timeoutMs: own } of authenticators) {
     if (own !== undefined) checkNumber("an authenticator's timeoutMs", own, { min: 1, max: maxTimeoutSeconds * 1000 });
   }
   let warnedAtMs = 0;
-  // The access log is further in, so nothing else would record these.
+  // The access log runs later in the chain, so nothing else would record these.
   const record = (call: Call, err: unknown): void => {
     const code = codeOf(err);
     if (code === Code.Internal) {
       call.log.error({ call: call.name, err }, "an authenticator failed");
-      // The call may yet be admitted, and then nothing else would see this.
+      // Another authenticator may admit the call, and then nothing else would report this.
       reportFault(call, err);
     }
     if (code !== Code.Unavailable || Date.now() - warnedAtMs < 60_000) return;
@@ -78,7 +78,7 @@ function identifying(
   };
   const tryFrom = (index: number, call: Call, failures: readonly unknown[]): Promise<void> | void => {
     const authenticator = authenticators[index];
-    if (!authenticator) return onNobody(call, failures);
+    if (!authenticator) return onAnonymous(call, failures);
     const failed = (err: unknown): Promise<void> | void => {
       record(call, err);
       return tryFrom(index + 1, call, [...failures, err ?? new Error("an authenticator threw nothing")]);
@@ -103,7 +103,7 @@ function identifying(
   return guard((call) => tryFrom(0, call, []));
 }
 
-/** The default timeout of calls is further in, and so would never end this wait. */
+/** The default timeout of calls starts later in the chain, so it does not cover this wait. */
 function within<T>(timeoutMs: number, answer: PromiseLike<T>): Promise<T> {
   return new Promise((resolve, reject) => {
     const late = (): void =>

@@ -1,5 +1,6 @@
 import type { Call } from "../../core/call/call.js";
 import type { Principal } from "../../core/call/identity.js";
+import type { Logger } from "../../core/log/logger.js";
 
 /** A principal of which only the subject is required. The scheme is `custom` and the lists are empty unless given. */
 export type PrincipalInit = Pick<Principal, "subject"> & Partial<Principal>;
@@ -18,9 +19,13 @@ export interface Authenticator {
   readonly timeoutMs?: number;
   /** @internal Whether it admits tokens without checking whom they are meant for. */
   readonly acceptsAnyAudience?: boolean;
+  /** @internal Whether it reads tenants from its credentials, so that the app sets `call.tenant`. */
+  readonly hasTenants?: boolean;
+  /** @internal Logs what is unsafe about its options in production, once. */
+  readonly warn?: (log: Logger) => void;
 }
 
-/** Twice what a JWKS endpoint is given. */
+/** Twice the timeout of a JWKS fetch. */
 export const defaultTimeoutSeconds = 10;
 export const maxTimeoutSeconds = 3600;
 

@@ -4,7 +4,7 @@ export function sha256(text: string): Buffer {
   return createHash("sha256").update(text).digest();
 }
 
-/** One secret or several, none of them empty: an empty one must never open the door. */
+/** One secret or several, none of them empty: an empty one would admit anyone. */
 export function checkSecrets(what: string, given: string | readonly string[]): readonly string[] {
   const secrets = [given].flat();
   if (secrets.length === 0 || secrets.some((secret) => typeof secret !== "string" || secret.trim() === "")) {

@@ -21,7 +21,7 @@ export interface TenantOptions {
   allow?: (principal: Principal, tenant: string) => boolean | Promise<boolean>;
   /** Whether a call with no tenant is refused, as it is by default. */
   required?: boolean;
-  /** Takes the word of a caller who has no principal, as a tenant's public pages must. */
+  /** Accepts the tenant that a caller with no principal names, as a tenant's public pages must. */
   anonymous?: boolean;
 }
 
@@ -32,7 +32,7 @@ const wellFormed = /^[A-Za-z0-9][\w.:@|-]{0,127}$/;
 export function tenants(options: TenantOptions = {}): Interceptor {
   checkKeys(options, ["claim", "header", "host", "allow", "required", "anonymous"], { throws: "always" });
   const { claim, allow, required = true, anonymous = false } = options;
-  const namedBy = namer(options);
+  const requestedBy = requestedTenant(options);
   const resolve = (call: Call): Promise<void> | void => {
     const { principal } = call;
     const needed = required && !call.get(publicCall);
@@ -41,7 +41,7 @@ export function tenants(options: TenantOptions = {}): Interceptor {
       return;
     }
     const own = principal ? tenantsOf(principal, claim) : [];
-    const tenant = namedBy(call) ?? (own.length === 1 ? own[0] : undefined);
+    const tenant = requestedBy(call) ?? (own.length === 1 ? own[0] : undefined);
     if (tenant === undefined) {
       if (!needed) return;
       if (principal && own.length === 0 && !allow) throw refusal(Code.PermissionDenied, "the caller has no tenant");
@@ -68,14 +68,14 @@ function tenantsOf({ claims, tenants }: Principal, claim: string | undefined): s
   return claim in claims ? listOf(claims[claim]) : namesAt(claims, claim);
 }
 
-/** The access log is further in, so nothing else would record a fault in `allow` or `host`. */
+/** The access log runs later in the chain, so nothing else would record a fault in `allow` or `host`. */
 function rethrow(call: Call, err: unknown): never {
   if (isUnexpected(err)) call.log.error({ call: call.name, err }, "could not resolve a tenant");
   throw err;
 }
 
-/** The tenant that a call asks for, which is only the caller's word. */
-function namer({ header, host }: TenantOptions): (call: Call) => string | undefined {
+/** Reads the tenant that a call asks for, unverified. */
+function requestedTenant({ header, host }: TenantOptions): (call: Call) => string | undefined {
   const name = header === undefined ? undefined : checkHeaderName("header", header);
   const tenantOfHost = typeof host === "string" ? subdomainOf(host) : host;
   return (call) => {

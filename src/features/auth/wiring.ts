@@ -12,7 +12,6 @@ import type { Authenticator } from "./authenticator.js";
 import { apiKeys, internalSecret } from "./header-secrets.js";
 import { endAtExpiry } from "./jwt/expiry.js";
 import { jwtFromSettings } from "./jwt/from-settings.js";
-import { presets } from "./jwt/presets.js";
 import type { AuthOptions, AuthSettings } from "./settings.js";
 import { type TenantOptions, tenants } from "./tenants.js";
 
@@ -58,12 +57,14 @@ export async function wireAuthentication(
     return operation.kind === "web" ? web : ruleOf(operation)?.interceptor;
   }, "auth");
 
-  const headers = [...authenticators, ...overrides.flatMap(([, own]) => own)].flatMap(({ headers = [] }) => headers);
+  const all = [...authenticators, ...overrides.flatMap(([, own]) => own)];
+  if (host.app.mode === "production") for (const { warn } of all) warn?.(host.log);
+  const headers = all.flatMap(({ headers = [] }) => headers);
   for (const header of headers) host.acceptHeader(header);
   if (!usual && options.auth?.public && host.app.mode === "production") {
     host.log.warn("auth.public is set but there is no authenticator, so everything is public");
   }
-  const tenantOptions = tenantOptionsOf(settings, options.tenants);
+  const tenantOptions = tenantOptionsOf(settings, options.tenants, all);
   if (tenantOptions) host.use(tenants(tenantOptions), "auth");
   if (tenantOptions?.header) host.acceptHeader(tenantOptions.header);
   if (settings.jwtEndStreamsAtExpiry) {
@@ -79,7 +80,7 @@ function requiring(timeoutMs: number, required: readonly Authenticator[]): Rule 
 
 function webGuard(paths: PathRules<Rule>, usual: Interceptor | undefined): Interceptor | undefined {
   if (paths.values.length === 0) return usual;
-  // A path that routers read differently is never public. If it might lead to an override, nothing may stand in for that.
+  // A path that routers read differently is never public. If any path has an override, it is refused.
   const whenAmbiguous = paths.values.some(({ required }) => required.length > 0) ? refuseAmbiguous : usual;
   return choosing((call) => {
     const rule = paths.find(call);
@@ -99,10 +100,14 @@ async function fromSettings(host: PluginHost, settings: AuthSettings): Promise<A
   ].filter((authenticator) => authenticator !== undefined);
 }
 
-/** The tenants that the settings ask for, with the option's word over theirs. */
-function tenantOptionsOf(settings: AuthSettings, given: TenantOptions | undefined): TenantOptions | undefined {
-  const { jwtProvider, jwtTenantClaim, jwtTenantHeader: header, jwtRequireTenant: required } = settings;
+/** Tenants are on if a setting or an authenticator asks for them. The option `tenants` wins. */
+function tenantOptionsOf(
+  settings: AuthSettings,
+  given: TenantOptions | undefined,
+  authenticators: readonly Authenticator[],
+): TenantOptions | undefined {
+  const { jwtTenantClaim, jwtTenantHeader: header, jwtRequireTenant: required } = settings;
   if (given) return { header, ...given };
-  const wanted = jwtTenantClaim || (jwtProvider && presets[jwtProvider].tenant) || header || required;
+  const wanted = jwtTenantClaim || header || required || authenticators.some(({ hasTenants }) => hasTenants);
   return wanted ? { header, required } : undefined;
 }

@@ -2,11 +2,12 @@ import type { Principal } from "../../../core/call/identity.js";
 
 export type Claims = Readonly<Record<string, unknown>>;
 
-/** What the usual claims say of a token's holder. */
-export function describedBy(claims: Claims): Partial<Principal> {
+/** The principal's fields, from the standard claims. */
+export function standardFields(claims: Claims): Partial<Principal> {
   return {
     subject: textOf(claims.sub) ?? textOf(claims.user_id) ?? textOf(claims.client_id),
-    email: textOf(claims.email),
+    // Anyone can sign up with another's address. Cognito writes this flag as text.
+    email: String(claims.email_verified).toLowerCase() === "false" ? undefined : textOf(claims.email),
     status: textOf(claims.status),
     accountType: textOf(claims.account_type ?? claims.accountType),
     roles: listOf(claims.roles ?? claims.role),

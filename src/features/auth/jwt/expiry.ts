@@ -4,7 +4,7 @@ import { Code } from "../../../core/errors/code.js";
 import { refusal } from "../../../core/errors/status-error.js";
 import { Timer } from "../../../core/time/timer.js";
 
-/** Ends a stream when the token that admitted it expires. A web request may turn out to be one only later. */
+/** Ends a stream when the token that admitted it expires. A web response may become a stream after that, so it is checked again. */
 export function endAtExpiry(toleranceSeconds: number): Interceptor {
   return (call, next) => {
     const exp = call.principal?.scheme === "jwt" ? call.principal.claims.exp : undefined;

@@ -4,10 +4,7 @@ import type { Authenticator } from "../authenticator.js";
 import type { AuthSettings } from "../settings.js";
 
 /** The authenticator that the `JWT_` settings describe, if they name any keys. */
-export async function jwtFromSettings(
-  { log, app }: PluginHost,
-  settings: AuthSettings,
-): Promise<Authenticator | undefined> {
+export async function jwtFromSettings({ log }: PluginHost, settings: AuthSettings): Promise<Authenticator | undefined> {
   const { jwtSecret: secret, jwtPublicKey: publicKey, jwtJwksUrl: jwksUrl, jwtAlgorithms: algorithms } = settings;
   const { jwtIssuer: issuer, jwtAudience: audience, jwtDiscovery: discovery, jwtProvider: provider } = settings;
   const { jwtRolesClaim: rolesClaim, jwtScopesClaim: scopesClaim, jwtTenantClaim: tenantClaim } = settings;
@@ -18,23 +15,13 @@ export async function jwtFromSettings(
     }
     return undefined;
   }
-  if (app.mode === "production") {
-    if (secret && Buffer.byteLength(secret) < 32) log.warn("JWT_SECRET is under 32 bytes, so it may be guessed");
-    if ((jwksUrl || discovery) && !audience) {
-      log.warn("without JWT_AUDIENCE, tokens meant for the issuer's other services pass too");
-    }
-  }
-  // Each of these signs every customer's tokens with the same keys.
-  if (jwksUrl && !issuer && (provider === "firebase" || provider === "entra")) {
-    throw new SettingsError(`JWT_PROVIDER=${provider} needs JWT_ISSUER, or other organisations' tokens would pass`);
-  }
   const { jwt } = await import("./jwt.js");
   const { jwtClockToleranceSeconds: clockToleranceSeconds, jwtRequireExpiry: requireExpiry } = settings;
   try {
     return jwt({ secret, publicKey, jwksUrl, discovery, algorithms, clockToleranceSeconds, requireExpiry, ...reading });
   } catch (cause) {
     const keys = { JWT_SECRET: secret, JWT_PUBLIC_KEY: publicKey, JWT_JWKS_URL: jwksUrl, JWT_ALGORITHMS: algorithms };
-    const given = { ...keys, JWT_DISCOVERY: discovery, JWT_ISSUER: discovery };
+    const given = { ...keys, JWT_DISCOVERY: discovery, JWT_ISSUER: discovery, JWT_PROVIDER: provider };
     const names = Object.entries(given).flatMap(([name, value]) => (value ? name : []));
     throw new SettingsError(`Check ${names.join(" and ")}: ${(cause as Error).message}`, { cause });
   }

@@ -30,11 +30,11 @@ export function jwksSource(url: string, options?: JwksOptions): KeySource {
   return remoteSource(async () => url, options);
 }
 
-/** An issuer's keys, which vouch for that issuer alone. Its document is read at each fetch, since keys may move. */
+/** An issuer's keys. Its discovery document is read at each fetch, since `jwks_uri` may change. */
 export function discoverySource(issuer: string, options?: JwksOptions): KeySource {
   if (!isHttpUrl(issuer))
     throw new TypeError(`discovery needs an issuer that is an http or https URL, not "${issuer}"`);
-  return { ...remoteSource((signal) => discoverKeyUrl(issuer, signal), options), issuer };
+  return remoteSource((signal) => discoverKeyUrl(issuer, signal), options);
 }
 
 /** The keys of a JWKS endpoint. jose's own remote set drops its keys when that is down, and retries on every call. */
@@ -78,7 +78,7 @@ function remoteSource(findUrl: (signal: AbortSignal) => Promise<string>, options
     if (!held || ageMs() > refreshMs) void refresh();
     const found = await matching(held, header);
     if (found.length > 0) return found;
-    // Anyone can invent a key ID, so the cool-down keeps strangers from flooding the JWKS endpoint through us.
+    // Anyone can invent a key ID, so the cool-down keeps callers from flooding the JWKS endpoint through us.
     if (held && Date.now() - searchedAtMs >= cooldownMs) {
       searchedAtMs = Date.now();
       void refresh();

@@ -9,12 +9,14 @@ import type { Call } from "../../../core/call/call.js";
 import type { Principal } from "../../../core/call/identity.js";
 import { Code } from "../../../core/errors/code.js";
 import { refusal } from "../../../core/errors/status-error.js";
+import type { Logger } from "../../../core/log/logger.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
 import { type Authenticator, principalOf } from "../authenticator.js";
 import { checkSecrets, deepFreeze } from "../secrets.js";
 import { discoverySource, type JwksOptions, jwksSource } from "./jwks.js";
 import { type KeySource, pin, publicKeySource, secretSource } from "./keys.js";
+import { presetOf } from "./presets.js";
 import { type ReadingOptions, readingOf } from "./reading.js";
 
 /** Where the keys that verify a JWT come from, and what a token must hold. */
@@ -42,10 +44,22 @@ export interface JwtOptions extends ReadingOptions {
 }
 
 const optionNames = [
-  ...["secret", "publicKey", "jwksUrl", "jwks", "algorithms", "issuer", "audience"],
-  ...["clockToleranceSeconds", "requireExpiry", "principal"],
-  ...["discovery", "provider", "rolesClaim", "scopesClaim", "tenantClaim"],
-];
+  "secret",
+  "publicKey",
+  "jwksUrl",
+  "jwks",
+  "algorithms",
+  "issuer",
+  "audience",
+  "clockToleranceSeconds",
+  "requireExpiry",
+  "principal",
+  "discovery",
+  "provider",
+  "rolesClaim",
+  "scopesClaim",
+  "tenantClaim",
+] as const;
 
 /** A check costs about 45 µs, so its result is kept. The short life lets the removal of a key take effect. */
 const cacheMs = 60_000;
@@ -54,24 +68,37 @@ const cacheChars = 4 * 1024 * 1024;
 /** Admits a caller whose `authorization` is `Bearer` and a valid JSON Web Token. */
 export function jwt(options: JwtOptions): Authenticator {
   checkKeys(options, optionNames, { throws: "always" });
-  const { issuer, clockToleranceSeconds = 0, requireExpiry = true } = options;
-  const sources = pin(sourcesOf(options), options.algorithms);
+  const { issuer, clockToleranceSeconds = 0, requireExpiry } = options;
+  const preset = presetOf(options.provider);
+  const issuers = [issuer ?? []].flat();
+  if (preset.sharedKeys && options.jwksUrl !== undefined && issuers.length === 0) {
+    throw new TypeError(
+      `JWT_PROVIDER=${options.provider} needs JWT_ISSUER, or other organisations' tokens would pass (in code, issuer)`,
+    );
+  }
+  const spellings = (name: string): string[] => [name, ...(preset.issuerAliases?.(name) ?? [])];
+  const sources = pin(sourcesOf(options, spellings), options.algorithms);
   const reading = readingOf(options);
   const checks: JWTVerifyOptions = {
-    issuer: issuer === undefined ? undefined : [issuer].flat(),
+    issuer: issuer === undefined ? undefined : issuers.flatMap(spellings),
     audience: reading.audience,
     clockTolerance: checkNumber("clockToleranceSeconds", clockToleranceSeconds, { min: 0 }),
-    requiredClaims: requireExpiry ? ["exp"] : [],
+    requiredClaims: requireExpiry === false ? [] : ["exp"],
   };
   const verified = new LRUCache<string, { principal: Principal; untilMs: number }>({
     maxSize: cacheChars,
     sizeCalculation: (_, header) => header.length,
   });
 
+  const warnings = warningsOf(options);
+  const warn = (log: Logger): void => {
+    for (const warning of warnings.splice(0)) log.warn(warning);
+  };
+
   const admit = async (header: string, token: string): Promise<Principal> => {
     const claims = await verify(token, sources, checks);
-    const wrong = reading.wrongClaim(claims);
-    if (wrong) throw invalid(`has the wrong "${wrong}" claim`);
+    const fault = reading.fault(claims);
+    if (fault) throw invalid(fault);
     const { subject, ...rest } = { ...reading.describe(claims), ...options.principal?.(claims) };
     if (!subject) throw invalid("has no subject");
     const principal = deepFreeze(principalOf({ scheme: "jwt", subject, claims, token, ...rest }));
@@ -84,6 +111,8 @@ export function jwt(options: JwtOptions): Authenticator {
     if (header === undefined) return undefined;
     const known = verified.get(header);
     if (known && Date.now() < known.untilMs) return known.principal;
+    // An app has not seen an authenticator that is used as an interceptor.
+    if (call.operation.app?.production) warn(call.baseLog);
     const token = /^bearer +(.+)$/i.exec(header)?.[1];
     return token === undefined ? undefined : admit(header, token);
   };
@@ -91,26 +120,46 @@ export function jwt(options: JwtOptions): Authenticator {
     headers: ["authorization"],
     challenge: "Bearer",
     acceptsAnyAudience: !options.audience,
+    hasTenants: reading.hasTenants,
+    warn,
   });
 }
 
-function sourcesOf({ secret, publicKey, jwksUrl, jwks, discovery, issuer }: JwtOptions): KeySource[] {
+function warningsOf({ secret = [], jwksUrl, discovery, audience }: JwtOptions): string[] {
+  const warnings: string[] = [];
+  if ([secret].flat().some((each) => Buffer.byteLength(each) < 32)) {
+    warnings.push("JWT_SECRET is under 32 bytes, so it may be guessed (in code, secret)");
+  }
+  if ((jwksUrl || discovery) && audience === undefined) {
+    warnings.push("without JWT_AUDIENCE, tokens meant for the issuer's other services pass too (in code, audience)");
+  }
+  return warnings;
+}
+
+function sourcesOf(options: JwtOptions, spellings: (issuer: string) => string[]): KeySource[] {
+  const { secret, publicKey, jwksUrl, jwks, discovery, issuer } = options;
   const sources: KeySource[] = [];
   if (secret !== undefined) sources.push(secretSource(checkSecrets("the JWT secret", secret)));
   if (publicKey !== undefined) sources.push(publicKeySource(publicKey));
   if (jwksUrl !== undefined) sources.push(jwksSource(jwksUrl, jwks));
   const issuers = [issuer ?? []].flat();
   if (discovery && issuers.length === 0) throw new TypeError("discovery needs an issuer");
-  if (discovery) sources.push(...issuers.map((each) => discoverySource(each, jwks)));
+  for (const url of discovery ? issuers : []) {
+    // Google's tokens name it with or without the scheme. Both spellings share the URL's keys.
+    if (issuers.some((other) => other !== url && withoutScheme(other) === url)) continue;
+    sources.push({ ...discoverySource(url, jwks), issuers: [...spellings(url), withoutScheme(url)] });
+  }
   if (sources.length === 0) throw new TypeError("jwt() needs a secret, a publicKey, a jwksUrl or discovery");
   return sources;
 }
+
+const withoutScheme = (url: string): string => url.replace(/^https?:\/\//, "");
 
 async function verify(token: string, sources: readonly KeySource[], checks: JWTVerifyOptions): Promise<JWTPayload> {
   const header = decoded(decodeProtectedHeader, token);
   const fitting = sources.filter(({ algorithms }) => algorithms.includes(header.alg ?? ""));
   if (fitting.length === 0) throw invalid("uses an algorithm that is not accepted");
-  const own = fitting.filter(({ issuer }) => issuer === undefined || issuer === decoded(decodeJwt, token).iss);
+  const own = fitting.filter(({ issuers }) => !issuers || issuers.includes(decoded(decodeJwt, token).iss as string));
   if (own.length === 0) throw invalid('has the wrong "iss" claim');
   for (const source of own) {
     for (const key of await source.keysFor(header)) {

@@ -1,16 +1,18 @@
 import { createPublicKey, createSecretKey, KeyObject, type webcrypto } from "node:crypto";
 import type { JWSHeaderParameters } from "jose";
+import { readPublicKey } from "../../../core/settings/pem.js";
+import { SettingsError } from "../../../core/settings/read.js";
 
 export type VerifyKey = KeyObject | webcrypto.CryptoKey;
 
-/** Somewhere that keys come from, with the algorithms that its kind of key can serve. */
+/** A source of keys, with the algorithms that its kind of key can serve. */
 export interface KeySource {
   readonly name: string;
   readonly algorithms: readonly string[];
   /** Those that are accepted unless others are pinned. */
   readonly defaults: readonly string[];
-  /** The one issuer whose tokens these keys may sign, if they are tied to one. */
-  readonly issuer?: string;
+  /** The spellings of the one issuer whose tokens these keys may sign, if they are tied to one. */
+  readonly issuers?: readonly string[];
   keysFor(header: JWSHeaderParameters): readonly VerifyKey[] | Promise<readonly VerifyKey[]>;
 }
 
@@ -55,11 +57,12 @@ function parsePublicKey(given: string | KeyObject): KeyObject {
     if (given instanceof KeyObject) return given.type === "public" ? given : createPublicKey(given);
     const text = given.trim();
     if (text.startsWith("{")) return createPublicKey({ key: JSON.parse(text), format: "jwk" });
-    // On its way through a variable, a PEM's line breaks often turn into `\n` or spaces.
-    const [, label, body = ""] = /-----BEGIN ([A-Z ]+)-----([^-]*)-----END/.exec(text) ?? [];
-    return createPublicKey(`-----BEGIN ${label}-----\n${body.replace(/\\[rn]|\s/g, "")}\n-----END ${label}-----\n`);
+    return readPublicKey({ name: "it", value: text });
   } catch (cause) {
-    throw new TypeError("the JWT public key must be a PEM key or certificate, or a JWK", { cause });
+    throw new TypeError(
+      `the JWT public key must be a PEM key or certificate, or a JWK${cause instanceof SettingsError ? `: ${cause.message}` : ""}`,
+      { cause },
+    );
   }
 }
 

@@ -39,11 +39,11 @@ async function issuerMock(t, path = "/realms/shop") {
 }
 
 /** An app whose `ask` gives what the handler knows of a token's holder, or the refusal. */
-async function serve(t, env) {
+async function serve(t, env, options = {}) {
   const say = (_, { principal: { roles, scopes }, tenant = null }) => ({
     text: JSON.stringify([roles, scopes, tenant]),
   });
-  const { target, logs } = await startApp(t, { env, handlers: { say } });
+  const { target, logs } = await startApp(t, { env, handlers: { say }, ...options });
   const client = grpcJsClient(t, Echo, target);
   const ask = async (token, headers = {}) =>
     client.say({}, { ...bearer(await token), ...headers }).response.then(
@@ -96,6 +96,65 @@ for (const [provider, [claims, expected]] of Object.entries(shapes)) {
     if (provider === "keycloak") assert.match(await ask(sign({ ...claims, typ: "ID" })), /wrong "typ"/);
   });
 }
+
+test("jwt() in code gets the checks, warnings and tenants that the settings do", async (t) => {
+  const { issuer, origin, sign } = await issuerMock(t);
+  const jwksUrl = `${origin}/keys`;
+  for (const provider of ["firebase", "entra"]) {
+    for (const none of [undefined, []])
+      assert.throws(() => jwt({ jwksUrl, provider, issuer: none }), /needs JWT_ISSUER/);
+    await assert.rejects(
+      serve(t, { JWT_JWKS_URL: jwksUrl, JWT_PROVIDER: provider, JWT_ISSUER: "," }),
+      /needs JWT_ISSUER/,
+    );
+  }
+  const make = () => jwt({ secret: "short", jwksUrl, issuer, provider: "entra" });
+  const warnings = (logs) => logs.filter(({ level }) => level === "warn").map(({ msg }) => /JWT_\w+/.exec(msg)[0]);
+  const given = await serve(t, {}, { auth: { authenticators: [make()] } });
+  assert.deepEqual(warnings(given.logs), ["JWT_SECRET", "JWT_AUDIENCE"]);
+  assert.deepEqual(await given.ask(sign(shapes.entra[0])), shapes.entra[1]);
+  const used = await serve(t, {}, { setup: (app) => app.use(authenticate(make())) });
+  for (let i = 0; i < 2; i++) await used.ask(sign({ ...shapes.entra[0], i }));
+  assert.deepEqual(warnings(used.logs), ["JWT_SECRET", "JWT_AUDIENCE"]);
+});
+
+test("Entra's access tokens pass in both versions, and its ID tokens do not", async (t) => {
+  const { issuer, sign } = await issuerMock(t, "/72f9/v2.0");
+  const { ask } = await serve(t, {
+    JWT_ISSUER: issuer,
+    JWT_DISCOVERY: "true",
+    JWT_AUDIENCE: "api",
+    JWT_PROVIDER: "entra",
+  });
+  const user = { aud: "api", tid: "72f9", roles: ["Staff"] };
+  const v1 = { ...user, iss: "https://sts.windows.net/72f9/", aud: "api://api" };
+  for (const claims of [
+    { ...user, azp: "daemon" },
+    { ...v1, appid: "daemon" },
+  ]) {
+    assert.deepEqual(await ask(sign(claims)), [["Staff"], [], "72f9"]);
+  }
+  for (const claims of [user, { ...user, nonce: "n" }, v1]) assert.match(await ask(sign(claims)), /is an ID token/);
+  assert.match(await ask(sign({ ...v1, appid: "a", iss: "https://sts.windows.net/other/" })), /wrong "iss"/);
+  assert.match(await ask(sign({ ...v1, appid: "a", aud: "api://other" })), /wrong "aud"/);
+});
+
+test("an issuer may be listed with and without its scheme, as Google's is", async (t) => {
+  const { issuer, sign } = await issuerMock(t, "");
+  const bare = issuer.replace("http://", "");
+  const both = await serve(t, { JWT_ISSUER: `${bare},${issuer}`, JWT_DISCOVERY: "true" });
+  for (const iss of [issuer, bare]) assert.deepEqual(await both.ask(sign({ iss })), [[], [], null]);
+  const one = await serve(t, { JWT_ISSUER: issuer, JWT_DISCOVERY: "true" });
+  assert.match(await one.ask(sign({ iss: bare })), /wrong "iss"/);
+});
+
+test("an email address that is not verified stays out of the principal", async () => {
+  for (const [verified, email] of [[false], ["false"], [true, "a@example.com"], [undefined, "a@example.com"]]) {
+    const token = await signTestToken(secret, { email: "a@example.com", email_verified: verified });
+    const principal = await jwt({ secret })(callWith(bearer(token)));
+    assert.deepEqual([principal.email, principal.claims.email], [email, "a@example.com"]);
+  }
+});
 
 test("without a preset those claims give no role, and a path replaces the usual ones", async (t) => {
   const all = { ...shapes.keycloak[0], ...shapes.auth0[0], ...shapes.cognito[0], ...shapes.okta[0] };

@@ -1,7 +1,6 @@
 import type { Principal } from "../../../core/call/identity.js";
-import { checkOneOf } from "../../../core/settings/check-option.js";
-import { type Claims, describedBy, listOf, namesAt, words } from "./claims.js";
-import { type JwtProvider, type Preset, presets, providers } from "./presets.js";
+import { type Claims, listOf, namesAt, standardFields, words } from "./claims.js";
+import { type JwtProvider, presetOf } from "./presets.js";
 
 /** The path of a claim, such as `realm_access.roles`, or several paths. */
 type Paths = string | readonly string[] | undefined;
@@ -21,32 +20,36 @@ export interface ReadingOptions {
 }
 
 interface Reading {
-  /** What `aud` must hold, unless `wrongClaim` checks the audience. */
+  /** What `aud` must hold, unless `fault` checks the audience. */
   readonly audience: string[] | undefined;
-  /** The claim for which a verified token is refused, if there is one. */
-  wrongClaim(claims: Claims): string | undefined;
+  readonly hasTenants: boolean;
+  /** Why a verified token is refused, if it is. */
+  fault(claims: Claims): string | false | undefined;
   describe(claims: Claims): Partial<Principal>;
 }
 
 /** How an authenticator reads its tokens' claims. */
 export function readingOf(options: ReadingOptions): Reading {
   const { provider, rolesClaim, scopesClaim } = options;
-  const preset: Preset = provider === undefined ? {} : presets[checkOneOf("provider", provider, providers)];
-  const audience = options.audience === undefined ? undefined : [options.audience].flat();
+  const preset = presetOf(provider);
+  const audience =
+    options.audience === undefined
+      ? undefined
+      : [options.audience].flat().flatMap((name) => [name, ...(preset.audienceAliases?.(name) ?? [])]);
   const tenantClaim = options.tenantClaim ?? preset.tenant;
   return {
     audience: preset.audience ? undefined : audience,
-    wrongClaim(claims) {
-      const { kind, audience: holders } = preset;
-      if (kind && !kind.accepts.includes(claims[kind.claim])) return kind.claim;
+    hasTenants: tenantClaim !== undefined,
+    fault(claims) {
       const isOurs = (name: string): boolean => listOf(claims[name]).some((held) => audience?.includes(held));
-      return audience && holders && !holders.some(isOurs) ? holders[0] : undefined;
+      const wrongAudience = audience && preset.audience && !preset.audience.some(isOurs);
+      return preset.wrongKind?.(claims) || (wrongAudience && `has the wrong "${preset.audience?.[0]}" claim`);
     },
     describe(claims) {
       const read = (paths: Paths): string[] => [
         ...new Set([paths ?? []].flat().flatMap((path) => namesAt(claims, path))),
       ];
-      const usual = describedBy(claims);
+      const usual = standardFields(claims);
       const presetRoles = preset.roles && [
         ...new Set([...(usual.roles ?? []), ...read(preset.roles(claims, audience ?? []))]),
       ];
