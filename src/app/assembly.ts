@@ -44,6 +44,7 @@ export class Assembly {
       metrics: settings.disablePrometheus && !otlp.metrics ? undefined : metrics,
       buckets: settings.enableHistogram ? settings.histogramBuckets : undefined,
       traceHeaderName,
+      apiKeyHeader: settings.apiKeyHeader,
       values: this.#values,
     });
     this.provide(chainsKey, this.chains);

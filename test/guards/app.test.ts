@@ -346,3 +346,14 @@ test("an injected delay stays in its range, and ends with the call", async (t) =
   assert.ok(Math.abs((await after(51)) - 50) < 20);
   assert.equal(await after(50), 100);
 });
+
+test("a rate limit by API key in code reads the app's header, so another header buys no quota", async (t) => {
+  const { target, logs } = await startApp(t, {
+    env: { API_KEYS: "k", API_KEY_HEADER: "x-token", CLIENT_IP_HEADER: "x-real-ip" },
+    setup: (app) => app.use(rateLimit({ key: "api-key", limit: 1, windowMs: 60_000 })),
+  });
+  const say = (other) => grpcJsClient(t, Echo, target).say({}, { "x-token": "k", "x-api-key": other }).response;
+  await say("a");
+  await assert.rejects(say("b"), /rate limit exceeded/);
+  assert.ok(logs.some(({ msg }) => msg === "CLIENT_IP_HEADER is not read without TRUSTED_PROXIES"));
+});

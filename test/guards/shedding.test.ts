@@ -4,6 +4,7 @@ import { Code } from "cortado";
 import { shed } from "cortado/interceptors";
 import { Hono } from "hono";
 import { Concurrency } from "../../src/features/limits/shedding/concurrency.js";
+import { checkThresholds } from "../../src/features/limits/shedding/priority.js";
 import { Echo } from "../gen/echo_pb.js";
 import { eventually, startApp } from "../support/app.js";
 import { grpcJsClient } from "../support/grpc-js.js";
@@ -41,7 +42,7 @@ for (const [name, server] of Object.entries(servers)) {
 test("simulated: under lasting overload, a call that would wait in vain is refused at once", () => {
   const calls = simulate({ seconds: 6, perSecond: () => 1500, cpuMs: () => 2 }).filter(({ at }) => at > 2000);
   const refused = calls.filter(({ ok }) => !ok);
-  const atOnce = refused.filter(({ verdict }) => verdict === "refuse").length / refused.length;
+  const atOnce = refused.filter(({ decision }) => decision === "refuse").length / refused.length;
   assert.ok(atOnce > 0.8 && summary(calls, { fromS: 2 }).perSecond > 450, String(atOnce));
 });
 
@@ -95,7 +96,12 @@ test("simulated: other work that holds up the event loop sheds the low prioritie
 
 test("each priority gives way at its multiple of the baseline, and the limit moves by a tenth down and one up", () => {
   const after = (slowdowns) => {
-    const concurrency = new Concurrency({ minConcurrency: 4, maxConcurrency: 100, loopDelayMs: 50 });
+    const concurrency = new Concurrency({
+      minConcurrency: 4,
+      maxConcurrency: 100,
+      loopDelayMs: 50,
+      thresholds: checkThresholds(),
+    });
     for (let i = 0; i < 100; i++) concurrency.add("critical", 1);
     for (const slowdown of [...new Array(12).fill(1), ...slowdowns]) {
       for (let i = 0; i < 5; i++) concurrency.latency.record("method", 1000 * slowdown, 100, slowdown === 1);
@@ -220,4 +226,32 @@ test("on a real processor, a flood is partly refused while every critical call i
       .then((code) => codes[method].add(code));
   await Promise.all(Array.from({ length: 400 }, (_, n) => send(n % 10 === 9 ? "peek" : "say")));
   assert.deepEqual(codes, { say: new Set([Code.OK, Code.Unavailable]), peek: new Set([Code.OK]) });
+});
+
+test("simulated: the latency thresholds set how slow calls may become", () => {
+  const scenario = { ...servers["a pool"], seconds: 15, perSecond: (atMs) => (atMs < 5000 ? 100 : 1500) };
+  const meanMs = (latencyThresholds) => {
+    const served = simulate({ ...scenario, options: { latencyThresholds, maxQueue: 0 } }).filter(
+      ({ at, ok }) => ok && at > 10_000,
+    );
+    return served.reduce((sum, { latencyMs }) => sum + latencyMs, 0) / served.length;
+  };
+  assert.ok(meanMs({ normal: 6, critical: 10 }) > 2 * meanMs({}));
+});
+
+test("latency thresholds must rise with priority, in an option or a setting", async (t) => {
+  assert.throws(
+    () => shed({ latencyThresholds: { normal: 6 } }),
+    /latencyThresholds.critical must be a number, 6 or more/,
+  );
+  assert.throws(() => shed({ latencyThresholds: { analytics: 1 } }), /latencyThresholds.analytics/);
+  for (const text of ["2,3", "5,4,3,2", "2,3,4,x", "2,3,4,5,6"]) {
+    await assert.rejects(startApp(t, { env: { LOAD_SHEDDING_THRESHOLDS: text } }), /must be four rising numbers/);
+  }
+  const env = { LOAD_SHEDDING_THRESHOLDS: "2,3,4,8" };
+  await startApp(t, { env, shedding: { latencyThresholds: { normal: 6 } } });
+  await assert.rejects(
+    startApp(t, { env, shedding: { latencyThresholds: { normal: 2.5 } } }),
+    /normal must be a number, 3 or more/,
+  );
 });

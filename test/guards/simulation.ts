@@ -1,4 +1,5 @@
-import { Gate } from "../../src/features/limits/shedding/gate.js";
+import { Admission } from "../../src/features/limits/shedding/admission.js";
+import { checkThresholds } from "../../src/features/limits/shedding/priority.js";
 
 const defaults = {
   minConcurrency: 4,
@@ -13,7 +14,7 @@ const defaults = {
 const overheadMs = 0.03;
 
 /**
- * Runs the real gate on a simulated event loop, with seeded Poisson arrivals. `perSecond`, `cpuMs` and `waitMs` are
+ * Runs the real admission control on a simulated event loop, with seeded Poisson arrivals. `perSecond`, `cpuMs` and `waitMs` are
  * functions of the time. A call burns `cpuMs`, or holds one of `pool` connections for `waitMs`, and is useless to its
  * caller after `deadlineMs`. Returns one record for each call.
  */
@@ -36,7 +37,10 @@ export function simulate(scenario) {
       timers.splice(timers.findLastIndex((timer) => timer.at <= at) + 1, 0, { at, work });
     },
   };
-  const gate = new Gate({ ...defaults, ...scenario.options }, loop);
+  const admission = new Admission(
+    { ...defaults, ...scenario.options, thresholds: checkThresholds(scenario.options?.latencyThresholds) },
+    loop,
+  );
 
   const waiting = [];
   let connections = 0;
@@ -52,12 +56,12 @@ export function simulate(scenario) {
   };
   const run = (call) => {
     const startedMs = now;
-    const { running, latency } = gate.concurrency;
+    const { running, latency } = admission.concurrency;
     const finish = () => {
       call.latencyMs = now - call.at;
       call.ok = call.latencyMs <= deadlineMs;
       if (!shedding) return;
-      gate.leave(call.priority);
+      admission.leave(call.priority);
       latency.record("method", now - startedMs, running, true);
     };
     now += cpuMs(now);
@@ -67,10 +71,11 @@ export function simulate(scenario) {
   };
   const arrive = (call) => {
     now += overheadMs;
-    const verdict = shedding ? gate.enter(call.priority) : "admit";
-    call.verdict = verdict;
-    if (verdict === "admit") run(call);
-    if (verdict === "wait") gate.enqueue({ priority: call.priority, settle: (admitted) => admitted && run(call) });
+    const decision = shedding ? admission.enter(call.priority) : "admit";
+    call.decision = decision;
+    if (decision === "admit") run(call);
+    if (decision === "wait")
+      admission.enqueue({ priority: call.priority, settle: (admitted) => admitted && run(call) });
   };
 
   const calls = [];

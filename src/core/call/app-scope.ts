@@ -8,6 +8,7 @@ export interface AppScope {
   /** The bounds of time histograms; absent when they are off. */
   readonly buckets: readonly number[] | undefined;
   readonly traceHeaderName: string;
+  readonly apiKeyHeader: string;
   /** What plugins have provided, by `Key`. */
   readonly values: ReadonlyMap<object, unknown>;
 }

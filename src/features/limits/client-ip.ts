@@ -3,13 +3,13 @@ import { formatIp, type Ip, parseIp } from "./ip.js";
 
 export interface ProxyOptions {
   isTrusted: (ip: Ip) => boolean;
-  /** The one header that the proxies write. Any other may be the client's own work, so none is a fallback. */
+  /** The one header that the proxies write. A client can forge any other, so there is no fallback. */
   header: string;
   /** The most hops to follow. */
   maxDepth: number;
 }
 
-/** Sets `call.clientIp` to the address that trusted proxies vouch for. */
+/** Sets `call.clientIp` to the address that trusted proxies report. */
 export function clientIp(options: ProxyOptions): Interceptor {
   return (call, next) => {
     const forwarded = call.http?.header(options.header);
@@ -18,7 +18,7 @@ export function clientIp(options: ProxyOptions): Interceptor {
   };
 }
 
-/** Each proxy appends whom it heard from, so the header is read from the right, and only while the writer is trusted. */
+/** Each proxy appends its peer's address, so the header is read from the right, up to the first untrusted hop. */
 export function clientOf(peer: string, forwarded: string, { isTrusted, header, maxDepth }: ProxyOptions): string {
   let client = parseIp(peer);
   if (!client || !isTrusted(client)) return peer;

@@ -26,7 +26,7 @@ function isV4(ip: Ip): boolean {
   return ip[5] === 0xffff && ip.findIndex((group) => group !== 0) === 5;
 }
 
-/** The one spelling of an address. */
+/** The canonical text of an address. */
 export function formatIp(ip: Ip): string {
   const [high = 0, low = 0] = ip.slice(6);
   if (isV4(ip)) return `${high >> 8}.${high & 255}.${low >> 8}.${low & 255}`;
@@ -34,7 +34,7 @@ export function formatIp(ip: Ip): string {
   return new URL(`http://[${ip.map((group) => group.toString(16)).join(":")}]`).hostname.slice(1, -1);
 }
 
-/** What one customer has: an IPv4 address, or a whole IPv6 /64. */
+/** What counts as one client: an IPv4 address, or a whole IPv6 /64. */
 export function networkOf(address: string): string {
   const ip = address.includes(":") ? parseIp(address) : undefined;
   if (!ip) return address;

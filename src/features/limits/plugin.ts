@@ -13,7 +13,7 @@ import { clientIp } from "./client-ip.js";
 import { ipRanges, parseIp } from "./ip.js";
 import type { LimitOptions, LimitSettings } from "./settings.js";
 import { limitSettings } from "./settings.js";
-import { type Priority, priorities } from "./shedding/priority.js";
+import { type Priority, priorities, thresholdsOf } from "./shedding/priority.js";
 
 /** Whether an address is one of `TRUSTED_PROXIES`. */
 export const trustsProxyKey = createKey<(address: string) => boolean>("trusted proxies");
@@ -34,7 +34,12 @@ export const limitsPlugin = ({ shedding }: LimitOptions): Plugin =>
         return ip !== undefined && isTrusted(ip);
       });
       if (trustedProxies) host.use(clientIp({ isTrusted, header, maxDepth }), "clientIp");
-      if (settings.loadShedding ?? shedding) await shedLoad(host, shedding);
+      else if (header !== limitSettings.clientIpHeader.default) {
+        host.log.warn("CLIENT_IP_HEADER is not read without TRUSTED_PROXIES");
+      }
+      const thresholds = settings.loadSheddingThresholds;
+      if (settings.loadShedding ?? shedding) await shedLoad(host, thresholds, shedding);
+      else if (thresholds) host.log.warn("LOAD_SHEDDING_THRESHOLDS does nothing without LOAD_SHEDDING");
       if (settings.rateLimitPerSecond > 0 && !settings.disableRateLimit) await limitProcess(host, settings);
       if (settings.rateLimitBurst && settings.rateLimitPerSecond === 0) {
         host.log.warn("RATE_LIMIT_BURST limits nothing without RATE_LIMIT_PER_SECOND");
@@ -51,7 +56,11 @@ async function limitProcess(host: PluginHost, settings: LimitSettings): Promise<
   host.use(rateLimit({ ...quota, name: "process", key: "global", headers: false }), "rateLimit");
 }
 
-async function shedLoad(host: PluginHost, options: LimitOptions["shedding"] = {}): Promise<void> {
+async function shedLoad(
+  host: PluginHost,
+  thresholds: readonly number[] | undefined,
+  options: LimitOptions["shedding"] = {},
+): Promise<void> {
   const { shedding, shedOptionNames } = await import("./shedding/shed.js");
   checkKeys(options, ["priorities", ...shedOptionNames], { throws: "always" });
   const rules = Object.entries(options.priorities ?? {});
@@ -68,6 +77,12 @@ async function shedLoad(host: PluginHost, options: LimitOptions["shedding"] = {}
   });
   const priority = (call: Call): Priority | undefined =>
     options.priority?.(call) ?? stated?.(call.operation) ?? named(call);
-  host.use(shedding({ ...options, priority }, host.get(metricsKey)?.registry), "shed");
+  host.use(
+    shedding(
+      { ...options, priority, latencyThresholds: { ...thresholdsOf(thresholds ?? []), ...options.latencyThresholds } },
+      host.get(metricsKey)?.registry,
+    ),
+    "shed",
+  );
   host.acceptHeader(options.header ?? "x-priority");
 }

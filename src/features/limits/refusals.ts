@@ -1,7 +1,7 @@
 import { Counter } from "prom-client";
 import type { Call } from "../../core/call/call.js";
 
-/** Tells the caller when to come back, in the words of HTTP and of gRPC's retry policy. */
+/** Sets `Retry-After` and gRPC's retry pushback (gRFC A6). */
 export function retryAfter(call: Call, delayMs: number): void {
   call.http?.responseHeaders.set("retry-after", String(Math.max(1, Math.ceil(delayMs / 1000))));
   if (call.protocol === "grpc") {

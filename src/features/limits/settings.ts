@@ -2,12 +2,18 @@ import { headerSetting } from "../../core/call/header-name.js";
 import type { SettingValues } from "../../core/settings/read.js";
 import { flag, itemsOf, setting } from "../../core/settings/setting.js";
 import { ipRanges } from "./ip.js";
-import type { Priority } from "./shedding/priority.js";
+import { checkThresholds, type Priority, priorities, thresholdsOf } from "./shedding/priority.js";
 import type { ShedOptions } from "./shedding/shed.js";
 
 function parseProxies(text: string): readonly string[] {
   ipRanges(itemsOf(text));
   return itemsOf(text);
+}
+
+function parseThresholds(text: string): readonly number[] | undefined {
+  const multiples = itemsOf(text).map(Number);
+  checkThresholds(thresholdsOf(multiples));
+  return multiples.length === priorities.length ? multiples : undefined;
 }
 
 export const limitSettings = {
@@ -28,7 +34,7 @@ export const limitSettings = {
     "IP addresses, CIDR ranges, loopback or private, with commas",
     parseProxies,
     {
-      description: "The proxies whose word on the client's address counts.",
+      description: "The proxies that are trusted to report the client's address.",
     },
   ),
   trustedProxyDepth: setting.integer("TRUSTED_PROXY_DEPTH", {
@@ -43,6 +49,15 @@ export const limitSettings = {
   loadShedding: setting.boolean("LOAD_SHEDDING", {
     description: "Refuse calls under overload, lowest priority first. By default on only with the option `shedding`.",
   }),
+  loadSheddingThresholds: setting.custom(
+    "LOAD_SHEDDING_THRESHOLDS",
+    "four rising numbers above 1, such as 1.25,1.5,2,5",
+    parseThresholds,
+    {
+      description:
+        "The multiples of baseline latency at which analytics, background, normal and critical calls are shed.",
+    },
+  ),
 };
 
 /** The options of `createApp` for load shedding. */

@@ -11,16 +11,16 @@ export type RateLimitKey =
 
 type KeyFunction = Exclude<RateLimitKey, string>;
 
-export function keyFunction(key: RateLimitKey, apiKeyHeader: string): KeyFunction {
+export function keyFunction(key: RateLimitKey, apiKeyHeader: string | undefined): KeyFunction {
   if (typeof key === "function") return key;
-  const header = checkHeaderName("header", apiKeyHeader);
+  const header = apiKeyHeader === undefined ? undefined : checkHeaderName("header", apiKeyHeader);
   // Leaving out one's identity must not be a way round the limit, so such a call is counted by its address.
   const ip = (call: Call): string => `ip:${networkOf(call.clientIp ?? "")}`;
   const functions = {
     ip,
     user: (call) => (call.principal ? `user:${call.principal.subject}` : ip(call)),
     "api-key": (call) => {
-      const apiKey = claimedHeader(call, header);
+      const apiKey = claimedHeader(call, header ?? call.operation.app?.apiKeyHeader ?? "x-api-key");
       return apiKey ? `key:${hashed(apiKey)}` : ip(call);
     },
     tenant: (call) => (call.tenant === undefined ? ip(call) : `tenant:${call.tenant}`),

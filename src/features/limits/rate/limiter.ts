@@ -31,7 +31,7 @@ export interface Quota {
   burst?: number;
 }
 
-export const quotaKeys: readonly string[] = ["limit", "windowMs", "algorithm", "burst"];
+export const quotaKeys = ["limit", "windowMs", "algorithm", "burst"] as const;
 
 /** A sliding window groups hits into this many slots, which bounds what a key stores whatever its limit. */
 export const slotsPerWindow = 20;
@@ -49,7 +49,7 @@ export function checkQuota({ limit, windowMs, algorithm = "token-bucket", burst 
   };
 }
 
-/** A cost above the whole quota could never be paid, however long the caller waited. */
+/** A cost above the whole quota could never be admitted. */
 export function checkCost(cost: number, { burst }: Required<Quota>): void {
   if (cost !== 1) checkNumber("cost", cost, { min: 0, max: burst, whole: true });
 }

@@ -9,7 +9,7 @@ import { checkOneOf } from "../../../core/settings/check-option.js";
 import { count, retryAfter } from "../refusals.js";
 import { overQuota, quotaHeaders } from "./headers.js";
 import { keyFunction, type RateLimitKey } from "./keys.js";
-import { checkName, type Decision, type Limiter } from "./limiter.js";
+import { checkName, type Decision, type Limiter, quotaKeys } from "./limiter.js";
 import { type MemoryLimiterOptions, memoryLimiter } from "./memory-limiter.js";
 import { type SharedLimiters, sharedLimiters } from "./shared-limiters.js";
 
@@ -17,7 +17,7 @@ import { type SharedLimiters, sharedLimiters } from "./shared-limiters.js";
 interface CommonOptions {
   /** `ip` by default. */
   key?: RateLimitKey;
-  /** The header of the `api-key` key. `x-api-key` by default. */
+  /** The header of the `api-key` key. By default the app's `API_KEY_HEADER`. */
   header?: string;
   /** Names the limit in headers, metrics and Redis. `default` by default. */
   name?: string;
@@ -52,9 +52,16 @@ export const rateLimitPresets = {
 } as const;
 
 const optionNames = [
-  ...["limit", "windowMs", "algorithm", "burst", "maxKeys", "shared", "limiter"],
-  ...["key", "header", "name", "onFailure", "headers"],
-];
+  ...quotaKeys,
+  "maxKeys",
+  "shared",
+  "limiter",
+  "key",
+  "header",
+  "name",
+  "onFailure",
+  "headers",
+] as const;
 
 const labelNames = ["name"];
 const refusals = { name: "rate_limit_refusals_total", help: "Calls refused by a rate limit.", labelNames };
@@ -63,7 +70,7 @@ const failures = { name: "rate_limit_failures_total", help: "Calls whose limiter
 /** Refuses calls beyond a quota with `ResourceExhausted`. A stream counts once, as it opens. */
 export function rateLimit(options: RateLimitOptions): Interceptor {
   checkKeys(options, optionNames, { throws: "always" });
-  const { key = "ip", header = "x-api-key", name = "default", onFailure = "open", headers = true } = options;
+  const { key = "ip", header, name = "default", onFailure = "open", headers = true } = options;
   checkName(name);
   checkOneOf("onFailure", onFailure, ["open", "closed"]);
   const keyOf = keyFunction(key, header);

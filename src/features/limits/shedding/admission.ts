@@ -1,51 +1,53 @@
 import { Concurrency, type ConcurrencyOptions } from "./concurrency.js";
 import { type EventLoop, Windows } from "./event-loop.js";
-import { type Priority, priorities, shedsAt } from "./priority.js";
+import { type Priority, priorities, rank } from "./priority.js";
 
-export interface GateOptions extends ConcurrencyOptions {
+export interface AdmissionOptions extends ConcurrencyOptions {
   windowMs: number;
   maxQueue: number;
   maxWaitMs: number;
 }
 
-/** A call that asks to run. */
-export interface Ticket {
+/** A call in the queue. */
+export interface Waiter {
   readonly priority: Priority;
   /** Ends its wait. */
   settle(admitted: boolean): void;
 }
 
 /** How long calls may run before the event loop gets to read its sockets again. */
-const sliceMs = 10;
+const turnBudgetMs = 10;
 const maxReleasesPerTurn = 64;
 /** How long after the last refusal the server still counts as overloaded. */
 const overloadMs = 1000;
+/** How long each priority may wait, as a multiple of `maxWaitMs`. */
+const waitFactors = { analytics: 0.25, background: 0.5, normal: 1, critical: 4 };
 const highestFirst = priorities.toReversed();
 
 /**
- * Admits, queues or refuses calls. When the processor is the bottleneck, calls would wait in their sockets, where they
- * can be neither seen nor sorted. So only a slice of each turn of the event loop runs calls: the rest are read into the
- * queue here, and leave it by priority.
+ * Admission control: admits, queues or refuses each call. When the CPU is the bottleneck, calls would wait in socket
+ * buffers, where they cannot be prioritised. So each turn of the event loop has a time budget for starting calls, and the
+ * rest wait in a priority queue here.
  */
-export class Gate {
+export class Admission {
   readonly concurrency: Concurrency;
   /** Called before each window ends. */
   onWindow: () => void = () => {};
   queued = 0;
-  readonly #options: GateOptions;
+  readonly #options: AdmissionOptions;
   readonly #loop: EventLoop;
   readonly #windows: Windows;
-  /** Each priority's tickets, oldest first, with the time they arrived. */
-  readonly #queues = byPriority(() => new Map<Ticket, number>());
+  /** Each priority's waiters, oldest first, with the time they arrived. */
+  readonly #queues = byPriority(() => new Map<Waiter, number>());
   readonly #refusedAtMs = byPriority(() => Number.NEGATIVE_INFINITY);
   #turnStartMs: number | undefined;
   #arrivedAtMs = 0;
   #released = 0;
-  /** Calls let in from the queue: in this window, and for each millisecond of the last. Endless if it ran empty. */
+  /** Calls let in from the queue: in this window, and for each millisecond of the last. Infinite if it ran empty. */
   #dequeued = Number.POSITIVE_INFINITY;
   #dequeuedPerMs = Number.POSITIVE_INFINITY;
 
-  constructor(options: GateOptions, loop: EventLoop) {
+  constructor(options: AdmissionOptions, loop: EventLoop) {
     this.concurrency = new Concurrency(options);
     this.#options = options;
     this.#loop = loop;
@@ -60,31 +62,31 @@ export class Gate {
     const nowMs = this.#loop.nowMs();
     this.#arrivedAtMs = nowMs;
     this.#windows.wake();
-    if (this.#mustYield(priority, nowMs) || this.#wouldWaitInVain(priority, nowMs)) {
+    if (this.#isShedOutright(priority, nowMs) || this.#wouldTimeOut(priority, nowMs)) {
       this.#refusedAtMs[priority] = nowMs;
       return "refuse";
     }
-    const inSlice = this.isInSlice(nowMs);
-    if (!this.concurrency.hasRoom(priority) || !inSlice || this.queued > 0) return "wait";
+    const hasTime = this.hasTimeLeft(nowMs);
+    if (!this.concurrency.hasRoom(priority) || !hasTime || this.queued > 0) return "wait";
     this.concurrency.add(priority, 1);
     return "admit";
   }
 
   /** Whether this turn of the event loop has time left to start a call. Asking starts the turn's clock. */
-  isInSlice(nowMs = this.#loop.nowMs()): boolean {
-    return nowMs - this.#beginTurn() < sliceMs;
+  hasTimeLeft(nowMs = this.#loop.nowMs()): boolean {
+    return nowMs - this.#beginTurn() < turnBudgetMs;
   }
 
-  enqueue(ticket: Ticket): void {
-    this.#queues[ticket.priority].set(ticket, this.#loop.nowMs());
+  enqueue(waiter: Waiter): void {
+    this.#queues[waiter.priority].set(waiter, this.#loop.nowMs());
     if (++this.queued <= this.#options.maxQueue) return;
     const lowest = priorities.find((priority) => this.#queues[priority].size > 0) as Priority;
     this.#settle(first(this.#queues[lowest]), false);
   }
 
-  /** Takes a ticket out of the queue, and returns whether it was there. */
-  withdraw(ticket: Ticket): boolean {
-    const found = this.#queues[ticket.priority].delete(ticket);
+  /** Takes a waiter out of the queue, and returns whether it was there. */
+  withdraw(waiter: Waiter): boolean {
+    const found = this.#queues[waiter.priority].delete(waiter);
     if (found && --this.queued === 0) this.#dequeued = Number.POSITIVE_INFINITY;
     return found;
   }
@@ -94,16 +96,16 @@ export class Gate {
     if (this.queued > 0) this.#beginTurn();
   }
 
-  /** The two low priorities go outright when calls are slow, or while those above them are being refused. */
-  #mustYield(priority: Priority, nowMs: number): boolean {
-    if (shedsAt[priority] >= shedsAt.normal) return false;
+  /** The two low priorities are refused without queueing when calls are slow, or while higher ones are being refused. */
+  #isShedOutright(priority: Priority, nowMs: number): boolean {
+    if (rank(priority) >= rank("normal")) return false;
     return (
-      this.concurrency.isTooSlowFor(priority) || nowMs - this.#lastRefusalMs(shedsAt[priority]) < this.#options.windowMs
+      this.concurrency.isTooSlowFor(priority) || nowMs - this.#lastRefusalMs(rank(priority)) < this.#options.windowMs
     );
   }
 
-  /** Under overload, a call behind more than can leave the queue in time is refused now, which costs less. */
-  #wouldWaitInVain(priority: Priority, nowMs: number): boolean {
+  /** Under overload, a call that would time out in the queue is refused at once, which costs less. */
+  #wouldTimeOut(priority: Priority, nowMs: number): boolean {
     const ahead = this.#queues[priority].size;
     if (ahead < this.#options.minConcurrency || priority === "critical" || !this.#isOverloaded(nowMs)) return false;
     return ahead > this.#dequeuedPerMs * this.#waitMs(priority, true);
@@ -113,15 +115,15 @@ export class Gate {
     return nowMs - this.#lastRefusalMs() < overloadMs;
   }
 
-  /** A burst is worth waiting out, but under overload a wait only adds delay. */
+  /** As in CoDel, a queue absorbs a burst, but under lasting overload it only adds latency, so waits are shorter. */
   #waitMs(priority: Priority, overloaded: boolean): number {
-    return (this.#options.maxWaitMs * (shedsAt[priority] - 1)) / (overloaded && priority !== "critical" ? 4 : 1);
+    return (this.#options.maxWaitMs * waitFactors[priority]) / (overloaded && priority !== "critical" ? 4 : 1);
   }
 
-  #lastRefusalMs(above = 0): number {
+  #lastRefusalMs(aboveRank = -1): number {
     let latestMs = Number.NEGATIVE_INFINITY;
     for (const priority of priorities) {
-      if (shedsAt[priority] > above) latestMs = Math.max(latestMs, this.#refusedAtMs[priority]);
+      if (rank(priority) > aboveRank) latestMs = Math.max(latestMs, this.#refusedAtMs[priority]);
     }
     return latestMs;
   }
@@ -140,31 +142,31 @@ export class Gate {
     if (!this.#next()) return;
     let untilMs: number | undefined;
     const release = (): void => {
-      untilMs ??= this.#loop.nowMs() + sliceMs;
-      const ticket = this.#loop.nowMs() < untilMs ? this.#next() : undefined;
-      if (!ticket) return;
+      untilMs ??= this.#loop.nowMs() + turnBudgetMs;
+      const waiter = this.#loop.nowMs() < untilMs ? this.#next() : undefined;
+      if (!waiter) return;
       this.#released++;
       this.#dequeued++;
-      this.#settle(ticket, true);
+      this.#settle(waiter, true);
     };
-    // A task for each, so that one call's work is done, and on the clock, before the next is let in.
+    // A task for each, so that one call's CPU time is counted before the next is admitted.
     const tasks = Math.min(this.queued, this.#released * 2 + 2, maxReleasesPerTurn);
     this.#released = 0;
     for (let i = 0; i < tasks; i++) this.#loop.afterInput(release);
     this.#beginTurn();
   };
 
-  #next(): Ticket | undefined {
+  #next(): Waiter | undefined {
     if (this.queued === 0) return undefined;
     const priority = highestFirst.find((each) => this.#queues[each].size > 0 && this.concurrency.hasRoom(each));
     return priority && first(this.#queues[priority]);
   }
 
-  #settle(ticket: Ticket, admitted: boolean): void {
-    this.withdraw(ticket);
-    if (admitted) this.concurrency.add(ticket.priority, 1);
-    else this.#refusedAtMs[ticket.priority] = this.#loop.nowMs();
-    ticket.settle(admitted);
+  #settle(waiter: Waiter, admitted: boolean): void {
+    this.withdraw(waiter);
+    if (admitted) this.concurrency.add(waiter.priority, 1);
+    else this.#refusedAtMs[waiter.priority] = this.#loop.nowMs();
+    waiter.settle(admitted);
   }
 
   /** Refuses those that have waited too long. */
@@ -173,9 +175,9 @@ export class Gate {
     const nowMs = this.#loop.nowMs();
     const overloaded = this.#isOverloaded(nowMs);
     for (const priority of priorities) {
-      for (const [ticket, arrivedAtMs] of this.#queues[priority]) {
+      for (const [waiter, arrivedAtMs] of this.#queues[priority]) {
         if (nowMs - arrivedAtMs <= this.#waitMs(priority, overloaded)) break;
-        this.#settle(ticket, false);
+        this.#settle(waiter, false);
       }
     }
     // The limit may have risen.
@@ -197,6 +199,6 @@ function byPriority<T>(make: () => T): Record<Priority, T> {
   return { analytics: make(), background: make(), normal: make(), critical: make() };
 }
 
-function first(queue: Map<Ticket, number>): Ticket {
-  return queue.keys().next().value as Ticket;
+function first(queue: Map<Waiter, number>): Waiter {
+  return queue.keys().next().value as Waiter;
 }

@@ -1,31 +1,28 @@
-import type { Reading } from "./latency.js";
-import { shedsAt } from "./priority.js";
-
-const calmWindows = 10;
+const healthyWindows = 10;
 const overloadedWindows = 3;
 
 /**
- * A process that starts into overload takes its baseline from cold code and a forming queue, and never sees better. So,
- * once, it squeezes the queue out: it lowers the limit until throughput drops, and the baseline follows latency down.
+ * A process that starts under overload learns a baseline that includes queueing. So it probes once, as TCP BBR does for
+ * its minimum RTT: it lowers the limit until throughput drops, and the baseline falls with the latency.
  */
 export class ColdStart {
-  squeezing = false;
-  #calm = 0;
+  probing = false;
+  #healthy = 0;
   #overloaded = 0;
-  #usualPerMs = 0;
-  #over = false;
+  #throughputPerMs = 0;
+  #done = false;
 
-  /** `atFloor` says that the limit can go no lower. */
-  observe({ slowdown, callsPerMs }: Reading, holdingBack: boolean, atFloor: boolean): void {
-    if (this.#over) return;
-    if (this.squeezing) {
-      this.#over = atFloor || callsPerMs < this.#usualPerMs * 0.8;
-    } else if (holdingBack && slowdown >= shedsAt.analytics) {
-      this.#usualPerMs += (callsPerMs - this.#usualPerMs) / ++this.#overloaded;
-    } else if (!holdingBack) {
+  /** `overloaded` says that calls are slow, and `atFloor` that the limit can go no lower. */
+  observe(callsPerMs: number, limiting: boolean, overloaded: boolean, atFloor: boolean): void {
+    if (this.#done) return;
+    if (this.probing) {
+      this.#done = atFloor || callsPerMs < this.#throughputPerMs * 0.8;
+    } else if (limiting && overloaded) {
+      this.#throughputPerMs += (callsPerMs - this.#throughputPerMs) / ++this.#overloaded;
+    } else if (!limiting) {
       this.#overloaded = 0;
-      this.#over = ++this.#calm >= calmWindows;
+      this.#done = ++this.#healthy >= healthyWindows;
     }
-    this.squeezing = !this.#over && this.#overloaded >= overloadedWindows;
+    this.probing = !this.#done && this.#overloaded >= overloadedWindows;
   }
 }

@@ -1,28 +1,29 @@
+import { baselineShiftDetector } from "./baseline-shift.js";
 import { ColdStart } from "./cold-start.js";
-import { Latency, type Reading } from "./latency.js";
-import { newNormalDetector } from "./new-normal.js";
-import { type Priority, shedsAt } from "./priority.js";
+import { Latency, type WindowStats } from "./latency.js";
+import type { Priority, Thresholds } from "./priority.js";
 
 export interface ConcurrencyOptions {
   minConcurrency: number;
   maxConcurrency: number;
   loopDelayMs: number;
+  thresholds: Thresholds;
 }
 
 const decrease = 0.9;
 
-/** A limit that rises by a step, and falls by a tenth, once a window. */
+/** A concurrency limit with additive increase and multiplicative decrease (AIMD), adjusted once a window. */
 class AdaptiveLimit {
   value: number;
   running = 0;
   /** Whether a call found no room in this window. */
   reached = false;
   readonly #options: ConcurrencyOptions;
-  readonly #tolerance: number;
+  readonly #threshold: number;
 
-  constructor(options: ConcurrencyOptions, tolerance: number) {
+  constructor(options: ConcurrencyOptions, threshold: number) {
     this.#options = options;
-    this.#tolerance = tolerance;
+    this.#threshold = threshold;
     this.value = options.maxConcurrency;
   }
 
@@ -33,21 +34,21 @@ class AdaptiveLimit {
   }
 
   /** Takes a larger step down, once the last one has taken effect. */
-  squeeze(): void {
+  probeDown(): void {
     if (this.running <= this.value * 1.25) this.value = Math.max(this.#options.minConcurrency, this.value * 0.7);
     this.reached = false;
   }
 
-  adjust(reading: Reading | undefined, loopSlowdown: number, peak: number): void {
-    const { minConcurrency, maxConcurrency } = this.#options;
-    const { slowdown = 1, needed = 0 } = reading ?? {};
+  adjust(stats: WindowStats | undefined, loopSlowdown: number, peak: number): void {
+    const { minConcurrency, maxConcurrency, thresholds } = this.#options;
+    const { slowdown = 1, idealConcurrency = 0 } = stats ?? {};
     // Latency lags: slow calls may still be ending when the limit is already low enough.
-    const tooSlow = slowdown > this.#tolerance && this.value > needed * this.#tolerance * decrease;
-    if (tooSlow || loopSlowdown > this.#tolerance) {
+    const tooSlow = slowdown > this.#threshold && this.value > idealConcurrency * this.#threshold * decrease;
+    if (tooSlow || loopSlowdown > this.#threshold) {
       this.value = Math.max(minConcurrency, Math.min(this.value, peak) * decrease);
-    } else if (slowdown <= this.#tolerance) {
-      // Near the edge it feels its way. Far from it, it must be back before the next burst.
-      const step = !this.reached ? maxConcurrency / 50 : slowdown < shedsAt.analytics ? needed / 4 : 1;
+    } else if (slowdown <= this.#threshold) {
+      // Small steps near overload avoid overshoot. Large ones otherwise restore the limit before the next burst.
+      const step = !this.reached ? maxConcurrency / 50 : slowdown < thresholds.analytics ? idealConcurrency / 4 : 1;
       this.value = Math.min(maxConcurrency, this.value + Math.max(1, step));
     }
     this.reached = false;
@@ -58,7 +59,7 @@ class AdaptiveLimit {
 export class Concurrency {
   readonly latency = new Latency();
   readonly #options: ConcurrencyOptions;
-  /** Counts every call, and holds back all but critical ones. */
+  /** Counts every call, and limits all but critical ones. */
   readonly #all: AdaptiveLimit;
   /** Counts critical calls alone, so that a backlog of others cannot shut them out. */
   readonly #critical: AdaptiveLimit;
@@ -66,13 +67,13 @@ export class Concurrency {
   #peak = 0;
   #slowdown = 1;
   #loopSlowdown = 1;
-  readonly #isNewNormal: (reading: Reading) => boolean;
+  readonly #hasBaselineShifted: (stats: WindowStats) => boolean;
 
   constructor(options: ConcurrencyOptions) {
     this.#options = options;
-    this.#isNewNormal = newNormalDetector(options.minConcurrency);
-    this.#all = new AdaptiveLimit(options, shedsAt.normal);
-    this.#critical = new AdaptiveLimit(options, shedsAt.critical);
+    this.#hasBaselineShifted = baselineShiftDetector(options.minConcurrency, options.thresholds.normal);
+    this.#all = new AdaptiveLimit(options, options.thresholds.normal);
+    this.#critical = new AdaptiveLimit(options, options.thresholds.critical);
   }
 
   get limit(): number {
@@ -90,7 +91,7 @@ export class Concurrency {
   /** Whether the last window was too slow for a priority. A slow call on a nearly idle server does not count. */
   isTooSlowFor(priority: Priority): boolean {
     const busy = this.running >= this.#options.minConcurrency;
-    return Math.max(busy ? this.#slowdown : 1, this.#loopSlowdown) >= shedsAt[priority];
+    return Math.max(busy ? this.#slowdown : 1, this.#loopSlowdown) >= this.#options.thresholds[priority];
   }
 
   add(priority: Priority, calls: 1 | -1): void {
@@ -100,18 +101,22 @@ export class Concurrency {
   }
 
   endWindow(elapsedMs: number, loopDelayMs: number): void {
-    const holdingBack = this.#all.reached || this.#critical.reached;
-    let reading = this.latency.read(elapsedMs, holdingBack);
-    if (reading) this.#coldStart.observe(reading, holdingBack, this.limit <= this.#options.minConcurrency);
-    if (reading && this.#isNewNormal(reading)) {
-      this.latency.forget();
-      reading = undefined;
+    const limiting = this.#all.reached || this.#critical.reached;
+    let stats = this.latency.read(elapsedMs, limiting);
+    const { thresholds, minConcurrency } = this.#options;
+    if (stats) {
+      const overloaded = stats.slowdown >= thresholds.analytics;
+      this.#coldStart.observe(stats.callsPerMs, limiting, overloaded, this.limit <= minConcurrency);
     }
-    this.#slowdown = reading?.slowdown ?? 1;
-    this.#loopSlowdown = 1 + loopDelayMs / this.#options.loopDelayMs;
-    if (reading && this.#coldStart.squeezing) this.#all.squeeze();
-    else this.#all.adjust(reading, this.#loopSlowdown, this.#peak);
-    this.#critical.adjust(reading, this.#loopSlowdown, this.#peak);
+    if (stats && this.#hasBaselineShifted(stats)) {
+      this.latency.forget();
+      stats = undefined;
+    }
+    this.#slowdown = stats?.slowdown ?? 1;
+    this.#loopSlowdown = 1 + ((thresholds.normal - 1) * loopDelayMs) / this.#options.loopDelayMs;
+    if (stats && this.#coldStart.probing) this.#all.probeDown();
+    else this.#all.adjust(stats, this.#loopSlowdown, this.#peak);
+    this.#critical.adjust(stats, this.#loopSlowdown, this.#peak);
     this.#peak = this.running;
   }
 }

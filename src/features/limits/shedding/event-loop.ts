@@ -19,7 +19,7 @@ export const nodeEventLoop: EventLoop = {
 
 const tickMs = 20;
 
-/** Cuts time into windows, and measures how late the event loop runs in each. It rests while there are no calls. */
+/** Measures the event loop's delay in each sampling window. Its timer stops while there are no calls. */
 export class Windows {
   readonly #loop: EventLoop;
   readonly #windowMs: number;
@@ -45,7 +45,7 @@ export class Windows {
       this.#listener.tick();
       if (elapsedMs >= this.#windowMs) {
         const delayMs = Math.max(0, elapsedMs / ticks - tickMs);
-        // One long pause, such as a garbage collection, is over by the time it shows. Two windows make a trend.
+        // One long pause, such as a garbage collection, is over by the time it shows. So the lesser of two windows counts.
         this.#ticking = this.#listener.endWindow(elapsedMs, Math.min(delayMs, earlierDelayMs));
         [startMs, ticks, earlierDelayMs] = [nowMs, 0, delayMs];
       }

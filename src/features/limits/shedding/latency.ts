@@ -1,15 +1,15 @@
 import { Baseline } from "./baseline.js";
 
-/** What the calls that ended in one window say of the load. */
-export interface Reading {
-  /** Their mean latency as a multiple of the baseline, less what a few outliers could explain. */
+/** Statistics of the calls that ended in one window. */
+export interface WindowStats {
+  /** Their mean latency as a multiple of the baseline, less two standard errors, so that outliers do not count. */
   readonly slowdown: number;
   /** The mean number of calls that were running when they began. */
   readonly concurrency: number;
-  /** The concurrency that their rate would need at baseline latency. */
-  readonly needed: number;
+  /** The concurrency that their rate would need at baseline latency (Little's law). */
+  readonly idealConcurrency: number;
   readonly callsPerMs: number;
-  /** Whether a deadline or an impatient caller cut many of them short, which hides how slow they were. */
+  /** Whether deadlines or cancellations cut many of them short, which hides how slow they were. */
   readonly truncated: boolean;
 }
 
@@ -44,8 +44,8 @@ export class Latency {
   }
 
   /** Ends a window. */
-  read(elapsedMs: number, holdingBack: boolean): Reading | undefined {
-    for (const baseline of this.#sampled) baseline.update(holdingBack);
+  read(elapsedMs: number, limiting: boolean): WindowStats | undefined {
+    for (const baseline of this.#sampled) baseline.update(limiting);
     this.#sampled.clear();
     const { calls, slowdowns, squares, concurrencies, baselinesMs, aborted } = this.#window;
     this.#window = emptyWindow();
@@ -55,7 +55,7 @@ export class Latency {
     return {
       slowdown: mean - 2 * standardError,
       concurrency: concurrencies / calls,
-      needed: baselinesMs / elapsedMs,
+      idealConcurrency: baselinesMs / elapsedMs,
       callsPerMs: calls / elapsedMs,
       truncated: aborted > calls / 10,
     };

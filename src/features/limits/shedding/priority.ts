@@ -1,5 +1,7 @@
 import type { Call } from "../../../core/call/call.js";
 import { claimedHeader } from "../../../core/call/guard.js";
+import { checkKeys } from "../../../core/settings/check-keys.js";
+import { checkNumber } from "../../../core/settings/check-option.js";
 
 /** Lowest first. */
 export const priorities = ["analytics", "background", "normal", "critical"] as const;
@@ -7,11 +9,27 @@ export const priorities = ["analytics", "background", "normal", "critical"] as c
 export type Priority = (typeof priorities)[number];
 
 /** The multiple of baseline latency at which each priority is shed. */
-export const shedsAt: Readonly<Record<Priority, number>> = { analytics: 1.25, background: 1.5, normal: 2, critical: 5 };
+export type Thresholds = Readonly<Record<Priority, number>>;
 
-/** Anyone may ask for less than the server would give. Only a trusted caller may ask for more. */
+export const rank = (priority: Priority): number => priorities.indexOf(priority);
+
+/** Names a list of thresholds, lowest priority first. */
+export function thresholdsOf(multiples: readonly number[]): Partial<Thresholds> {
+  return Object.fromEntries(priorities.map((priority, i) => [priority, multiples[i]]));
+}
+
+export function checkThresholds(given: Partial<Thresholds> = {}): Thresholds {
+  checkKeys(given, priorities, { throws: "always" });
+  const { analytics = 1.25, background = 1.5, normal = 2, critical = 5 } = given;
+  const thresholds = { analytics, background, normal, critical };
+  let min = 1.01;
+  for (const priority of priorities) min = checkNumber(`latencyThresholds.${priority}`, thresholds[priority], { min });
+  return thresholds;
+}
+
+/** Any caller may lower its priority. Only a trusted one may raise it. */
 export function askedPriority(call: Call, given: Priority, header: string, trusts: (call: Call) => boolean): Priority {
   const asked = claimedHeader(call, header)?.toLowerCase() as Priority;
   if (!priorities.includes(asked)) return given;
-  return shedsAt[asked] <= shedsAt[given] || trusts(call) === true ? asked : given;
+  return rank(asked) <= rank(given) || trusts(call) === true ? asked : given;
 }

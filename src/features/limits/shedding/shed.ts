@@ -11,9 +11,9 @@ import { refusal } from "../../../core/errors/status-error.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber, checkOneOf } from "../../../core/settings/check-option.js";
 import { count, retryAfter } from "../refusals.js";
+import { Admission, type AdmissionOptions, type Waiter } from "./admission.js";
 import { nodeEventLoop } from "./event-loop.js";
-import { Gate, type GateOptions, type Ticket } from "./gate.js";
-import { askedPriority, type Priority, priorities } from "./priority.js";
+import { askedPriority, checkThresholds, type Priority, priorities } from "./priority.js";
 
 /** How load shedding finds its concurrency limit, and which calls it prefers. */
 export interface ShedOptions {
@@ -27,7 +27,9 @@ export interface ShedOptions {
   maxQueue?: number;
   /** How long a normal call may wait. 200 by default. */
   maxWaitMs?: number;
-  /** The event-loop delay that counts as twice the baseline latency. 50 by default. */
+  /** The multiple of baseline latency at which each priority is shed: 1.25, 1.5, 2 and 5 by default. */
+  latencyThresholds?: Partial<Record<Priority, number>>;
+  /** The event-loop delay at which normal calls are shed. 50 by default. */
   loopDelayMs?: number;
   /** The priority that the server gives a call. `normal` by default. */
   priority?: (call: Call) => Priority | undefined;
@@ -37,7 +39,7 @@ export interface ShedOptions {
   trust?: (call: Call) => boolean;
 }
 
-interface WebPlace {
+interface WebPermit {
   call: Call | undefined;
   readonly priority: Priority;
 }
@@ -50,7 +52,8 @@ export function shed(options: ShedOptions = {}): Interceptor {
   return shedding(options, undefined);
 }
 
-export const shedOptionNames: readonly string[] = [
+export const shedOptionNames = [
+  "latencyThresholds",
   "minConcurrency",
   "maxConcurrency",
   "windowMs",
@@ -60,24 +63,24 @@ export const shedOptionNames: readonly string[] = [
   "priority",
   "header",
   "trust",
-];
+] as const;
 
 /** @internal `shed`, with the gauges that only the app's own instance keeps. */
 export function shedding(options: ShedOptions, registry: Registry | undefined): Interceptor {
-  const gate = new Gate(gateOptions(options), nodeEventLoop);
-  if (registry) addGauges(gate, registry);
+  const admission = new Admission(admissionOptions(options), nodeEventLoop);
+  if (registry) addGauges(admission, registry);
   const header = checkHeaderName("header", options.header ?? "x-priority");
   const { trust = (call: Call) => call.principal?.scheme === "internal" } = options;
 
-  // Nothing announces that a web response has become a stream, so those that run are looked at once a window.
-  const webPlaces = new Set<WebPlace>();
-  const vacate = (place: WebPlace): boolean => {
+  // A stream holds no permit. No event says that a web response has become one, so they are polled once a window.
+  const webPermits = new Set<WebPermit>();
+  const release = (permit: WebPermit): boolean => {
     // The tables that a set leaves behind as it rehashes would keep ended calls alive until a full collection.
-    place.call = undefined;
-    return webPlaces.delete(place);
+    permit.call = undefined;
+    return webPermits.delete(permit);
   };
-  gate.onWindow = () => {
-    for (const place of webPlaces) if (place.call?.streaming && vacate(place)) gate.leave(place.priority);
+  admission.onWindow = () => {
+    for (const permit of webPermits) if (permit.call?.streaming && release(permit)) admission.leave(permit.priority);
   };
 
   // Under overload most calls end here, and an error costs more to make than the rest of a refusal.
@@ -88,58 +91,58 @@ export function shedding(options: ShedOptions, registry: Registry | undefined): 
     return Promise.reject(overloaded);
   };
 
-  /** Calls `then` once the call has a place. */
+  /** Calls `then` once the call is admitted. */
   const admit = <T>(call: Call, priority: Priority, then: () => T): T | Promise<T> => {
-    const verdict = gate.enter(priority);
-    if (verdict === "admit") return then();
-    if (verdict === "refuse") return refuse(call, priority);
+    const decision = admission.enter(priority);
+    if (decision === "admit") return then();
+    if (decision === "refuse") return refuse(call, priority);
     const turn = new Promise<boolean>((settle, reject) => {
-      const ticket: Ticket = { priority, settle };
-      gate.enqueue(ticket);
-      call.onAbort((reason) => gate.withdraw(ticket) && reject(reason));
+      const waiter: Waiter = { priority, settle };
+      admission.enqueue(waiter);
+      call.onAbort((reason) => admission.withdraw(waiter) && reject(reason));
     });
     return turn.then((admitted) => (admitted ? then() : refuse(call, priority)));
   };
 
-  // A call that waits for its request, or in an interceptor, is admitted before its work is on the clock. Hundreds can
-  // then become ready at once, so one that others have overtaken must still find time left in the turn.
+  // An admitted call may wait for its request or in an interceptor, and hundreds can then become ready in one turn.
+  // So a call that other handlers have overtaken checks the turn's time budget again before its own handler runs.
   let handlersBegun = 0;
-  const ifTurnIsSpent = (call: Call, askAgain: () => unknown): void => {
+  const requeueIfOverBudget = (call: Call, askAgain: () => unknown): void => {
     if (call.kind !== "rpc" || !call.method || streamsIn(call.method)) return;
     const begunBefore = handlersBegun;
     call.onRequest(() => {
       const isOvertaken = handlersBegun++ !== begunBefore;
-      return !gate.isInSlice() && isOvertaken ? askAgain() : undefined;
+      return !admission.hasTimeLeft() && isOvertaken ? askAgain() : undefined;
     });
   };
 
   const runStream = (call: Call, priority: Priority, next: () => Promise<unknown>): Promise<unknown> => {
-    gate.leave(priority);
-    ifTurnIsSpent(call, () => admit(call, priority, () => gate.leave(priority)));
+    admission.leave(priority);
+    requeueIfOverBudget(call, () => admit(call, priority, () => admission.leave(priority)));
     return next();
   };
 
   const run = (call: Call, priority: Priority, next: () => Promise<unknown>): Promise<unknown> => {
     const web = call.kind === "web" ? { call, priority } : undefined;
-    if (web) webPlaces.add(web);
-    const { concurrency } = gate;
+    if (web) webPermits.add(web);
+    const { concurrency } = admission;
     let { running } = concurrency;
     let startedMs = performance.now();
     let state: "running" | "waiting" | "ended" = "running";
-    ifTurnIsSpent(call, () => {
+    requeueIfOverBudget(call, () => {
       if (state !== "running") return undefined;
       state = "waiting";
-      gate.leave(priority);
+      admission.leave(priority);
       return admit(call, priority, () => {
-        if (state === "ended") gate.leave(priority);
+        if (state === "ended") admission.leave(priority);
         else [state, running, startedMs] = ["running", concurrency.running, performance.now()];
       });
     });
     const end = (completed: boolean): void => {
-      const hasPlace = web ? vacate(web) : state === "running";
+      const hasPermit = web ? release(web) : state === "running";
       state = "ended";
-      if (!hasPlace) return;
-      gate.leave(priority);
+      if (!hasPermit) return;
+      admission.leave(priority);
       if (call.streaming || call.transport?.paced) return;
       // A failure is often quicker than the work, and would drag the baseline down.
       if (completed ? (call.http?.status ?? 0) >= 400 : !call.abortReason) return;
@@ -157,10 +160,11 @@ export function shedding(options: ShedOptions, registry: Registry | undefined): 
   };
 }
 
-function gateOptions(options: ShedOptions): GateOptions {
+function admissionOptions(options: ShedOptions): AdmissionOptions {
   const { maxConcurrency = 1000, windowMs = 200, maxQueue = 1000, maxWaitMs = 200, loopDelayMs = 50 } = options;
   const { minConcurrency = Math.min(4, maxConcurrency) } = options;
   return {
+    thresholds: checkThresholds(options.latencyThresholds),
     maxConcurrency: checkNumber("maxConcurrency", maxConcurrency, { min: 1, whole: true }),
     minConcurrency: checkNumber("minConcurrency", minConcurrency, { min: 1, max: maxConcurrency, whole: true }),
     windowMs: checkNumber("windowMs", windowMs, { min: 20 }),
@@ -170,11 +174,11 @@ function gateOptions(options: ShedOptions): GateOptions {
   };
 }
 
-function addGauges(gate: Gate, registry: Registry): void {
+function addGauges(admission: Admission, registry: Registry): void {
   const add = (name: string, help: string, read: () => number): void => {
     const gauge: Gauge = new Gauge({ name, help, registers: [registry], collect: () => gauge.set(read()) });
   };
-  add("load_shed_concurrency_limit", "How many calls may run at once.", () => gate.concurrency.limit);
-  add("load_shed_running_calls", "Calls that count against that limit.", () => gate.concurrency.running);
-  add("load_shed_queued_calls", "Calls that wait for room.", () => gate.queued);
+  add("load_shed_concurrency_limit", "How many calls may run at once.", () => admission.concurrency.limit);
+  add("load_shed_running_calls", "Calls that count against that limit.", () => admission.concurrency.running);
+  add("load_shed_queued_calls", "Calls that wait for room.", () => admission.queued);
 }
