@@ -7,7 +7,7 @@ RUN npm ci && npm run build && npm prune --omit=dev && find dist -name "*.test.*
 
 FROM node:24-slim
 WORKDIR /app
-ENV NODE_ENV=production APP_NAME=my-service
+ENV NODE_ENV=production APP_NAME=my-service REDIS_KEY_PREFIX=my-service:
 # What `docker stop` allows. Raise it where the platform allows more.
 ENV SHUTDOWN_LIMIT_IN_SECONDS=10
 COPY --from=build /app/package.json ./

@@ -24,7 +24,7 @@ import type { Registered } from "./configure.js";
 import { configure } from "./configure.js";
 import type { Parts } from "./default-plugins.js";
 import { defaultPlugins } from "./default-plugins.js";
-import { Lifecycle } from "./lifecycle.js";
+import { Lifecycle, logFailedStart } from "./lifecycle.js";
 import { reach } from "./milestones.js";
 import type { AppOptions } from "./options.js";
 import { PluginSetup } from "./plugin-setup.js";
@@ -162,12 +162,12 @@ export class App<Own = unknown> {
 
   /** Runs before the ports open. If it fails, so does start-up. */
   beforeStart(hook: Hook): this {
-    return this.#add("beforeStart", () => this.#components.push({ start: hook }));
+    return this.#add("beforeStart", () => this.#components.push({ name: `beforeStart(${hook.name})`, start: hook }));
   }
 
   /** Runs once the ports are open, before the app is ready. If it fails, so does start-up. */
   afterStart(hook: Hook): this {
-    return this.#add("afterStart", () => this.#running.hooks.add({ start: hook }));
+    return this.#add("afterStart", () => this.#running.hooks.add({ name: `afterStart(${hook.name})`, start: hook }));
   }
 
   /** Runs as shutdown begins, while calls are still served. Stop hooks run in reverse. */
@@ -188,7 +188,7 @@ export class App<Own = unknown> {
     try {
       await this.#starting;
     } catch (err) {
-      this.log.fatal({ err }, "could not start");
+      logFailedStart(this.log, err, this.assembly.resources.starting ?? this.#running.hooks.starting);
       this.parts.reporting.uncaught(err);
       await this.stop();
       // Start-up may have failed before the plugin that flushes them was set up.

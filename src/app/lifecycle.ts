@@ -1,5 +1,8 @@
+import { messageOf } from "../core/errors/inspect.js";
 import type { Logger } from "../core/log/logger.js";
 import type { Component } from "../core/plugin/host.js";
+import { exitPlainlyOn } from "../core/settings/plain-exit.js";
+import { SettingsError } from "../core/settings/read.js";
 import { finishesWithin } from "../core/time/wait.js";
 
 /** Each stop gets at least this long, even after a drain has used up the whole shutdown. */
@@ -7,6 +10,8 @@ const minStopMs = 1000;
 
 /** Components that start in order and stop in reverse. */
 export class Lifecycle {
+  /** The name of the component that is starting, or that failed to. */
+  starting: string | undefined;
   readonly #log: Logger;
   readonly #waiting: Component[] = [];
   readonly #started: Component[] = [];
@@ -27,7 +32,9 @@ export class Lifecycle {
   /** Stops at the first failure. What has started by then is left for `stop`. */
   async start(): Promise<void> {
     for (let component = this.#waiting.shift(); component; component = this.#waiting.shift()) {
+      this.starting = component.name ?? "a component given to manage()";
       await component.start?.();
+      this.starting = undefined;
       this.#started.push(component);
     }
   }
@@ -46,4 +53,14 @@ export class Lifecycle {
       }
     }
   }
+}
+
+/** Tells of a failed start once: in the log, or on standard error if the log is silent. */
+export function logFailedStart(log: Logger, err: unknown, hook: string | undefined): void {
+  // The stack of a bad setting shows only our own code.
+  log.fatal(
+    { hook, err: err instanceof SettingsError ? { type: err.name, message: err.message } : err },
+    "could not start",
+  );
+  exitPlainlyOn(err, log.isEnabled("fatal") ? "" : `could not start: ${hook ? `${hook}: ` : ""}${messageOf(err)}`);
 }

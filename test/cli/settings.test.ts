@@ -15,3 +15,12 @@ test("settings lists each value and where it came from, a plugin's too, and mask
   assert.match(stdout, /^GRPC_PORT +default +9090$/m);
   assert.doesNotMatch(stdout, /hunter2/);
 });
+
+test("a bad setting is reported without a stack", async (t) => {
+  const folder = scratch(t, { ".env": "GRPC_PORT=x\n" });
+  for (const command of ["settings", "routes"]) {
+    const { code, stderr } = await cortado(folder, command, join(root, "examples/plugin/dist/main.js"));
+    assert.equal(code, 1);
+    assert.match(stderr, /^GRPC_PORT must be a port from 0 to 65535, not "x"\n\S+ failed\n$/);
+  }
+});

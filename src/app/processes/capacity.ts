@@ -9,7 +9,7 @@ function readIfThere(path: string): string | undefined {
   }
 }
 
-/** What a process needs under load, and what the supervisor does. */
+/** What a process needs under load, and what the primary needs. */
 const memberBytes = 192 * 1024 * 1024;
 const primaryBytes = 96 * 1024 * 1024;
 

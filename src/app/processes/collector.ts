@@ -5,10 +5,10 @@ import { nodeIsAtLeast } from "../../transport/server/node-version.js";
 /**
  * If V8 collects while many calls are open, it may decide for good that what some line allocates is long-lived, and put it
  * straight into the old generation. That keeps every later call alive until a full collection, and costs the unlucky
- * process a third of its throughput. Running Node with `--allocation-site-pretenuring` keeps V8's way.
+ * process a third of its throughput. Running Node with `--allocation-site-pretenuring` keeps V8's default.
  */
 export function keepCallsYoung(): void {
-  // V8's flags are no public API, so a V8 that we have not tried keeps its own way.
+  // V8's flags are no public API, so a V8 that we have not tried is left alone.
   if (nodeIsAtLeast(27)) return;
   if (process.execArgv.some((flag) => /allocation.site.pretenuring/.test(flag))) return;
   setFlagsFromString("--no-allocation-site-pretenuring");

@@ -5,8 +5,8 @@ import { isError } from "../../core/errors/inspect.js";
 import { adopt } from "../../core/errors/wrap.js";
 import type { Logger } from "../../core/log/logger.js";
 
-/** A terminal signals npm and its child alike, and npm then passes its own on: that echo is no second signal. */
-const echoMs = 40;
+/** A terminal signals npm and its child alike, and npm then passes its own on: that duplicate is not a second signal. */
+const duplicateWithinMs = 40;
 
 /** Calls `stop` at the first SIGTERM or SIGINT, and exits at the second. Returns the function that undoes this. */
 export function onStopSignal(log: Logger, stop: () => void): () => void {
@@ -15,7 +15,7 @@ export function onStopSignal(log: Logger, stop: () => void): () => void {
     if (firstMs === undefined) {
       firstMs = Date.now();
       stop();
-    } else if (Date.now() - firstMs > echoMs) {
+    } else if (Date.now() - firstMs > duplicateWithinMs) {
       log.warn({ signal }, "second signal: exiting at once");
       process.exit(128 + constants.signals[signal]);
     }
@@ -28,7 +28,7 @@ export function onStopSignal(log: Logger, stop: () => void): () => void {
  * A throw in a handler's timer, or a rejection that it never awaited, fails that call alone. Any other uncaught exception
  * goes to `fatal`. Returns the function that undoes this.
  */
-export function onUncaught(tell: (error: unknown) => void, fatal: (error: unknown) => void): () => void {
+export function onUncaught(report: (error: unknown) => void, fatal: (error: unknown) => void): () => void {
   const listener = (err: unknown): void => {
     const call = currentCall();
     if (call && !call.ended && !call.abortReason) {
@@ -37,7 +37,7 @@ export function onUncaught(tell: (error: unknown) => void, fatal: (error: unknow
     }
     // Work that nobody awaited has stopped because its call did, as it should.
     if (call?.abortReason && is(err, call.abortReason)) return;
-    tell(err);
+    report(err);
     if (call) call.log.error({ err }, "uncaught exception after its call had ended");
     else fatal(err);
   };

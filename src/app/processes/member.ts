@@ -3,7 +3,7 @@ import type { OneProcess } from "../../core/plugin/keys.js";
 import type { Assembly } from "../assembly.js";
 import type { ToMember, ToPrimary } from "./messages.js";
 
-/** One of several processes that serve the same ports: its side of the talk with the primary. */
+/** One of several processes that serve the same ports: its end of the IPC channel to the primary. */
 export class Member implements OneProcess {
   readonly index: number;
   readonly count: number;
@@ -13,9 +13,9 @@ export class Member implements OneProcess {
   #lastId = 0;
   #milestones: readonly string[] = [];
 
-  constructor(worker: Worker, place: { index: number; count: number }, assembly: Assembly, stop: () => void) {
-    this.index = place.index;
-    this.count = place.count;
+  constructor(worker: Worker, position: { index: number; count: number }, assembly: Assembly, stop: () => void) {
+    this.index = position.index;
+    this.count = position.count;
     this.#worker = worker;
     this.#assembly = assembly;
     worker.on("message", (message: ToMember | undefined) => {

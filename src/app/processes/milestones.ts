@@ -1,5 +1,5 @@
 import type { Worker } from "node:cluster";
-import { tell } from "./scrapes.js";
+import { send } from "./scrapes.js";
 
 /** The primary's record of what each living process has reached. Every process hears of each change. */
 export class Milestones {
@@ -9,15 +9,15 @@ export class Milestones {
   add(worker: Worker, name?: string): void {
     const names = this.#reached.get(worker) ?? new Set();
     this.#reached.set(worker, name === undefined ? names : names.add(name));
-    this.#tellAll();
+    this.#broadcast();
   }
 
   retire(worker: Worker): void {
-    if (this.#reached.delete(worker)) this.#tellAll();
+    if (this.#reached.delete(worker)) this.#broadcast();
   }
 
-  #tellAll(): void {
+  #broadcast(): void {
     const names = [...this.#reached.values()].flatMap((reached) => [...reached]);
-    for (const worker of this.#reached.keys()) tell(worker, { cortado: "milestones", names });
+    for (const worker of this.#reached.keys()) send(worker, { cortado: "milestones", names });
   }
 }

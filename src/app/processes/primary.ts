@@ -2,15 +2,16 @@ import cluster, { type Worker } from "node:cluster";
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "../../core/log/logger.js";
 import { indexVariable } from "../../core/plugin/one-process.js";
+import { exitPlainlyOn } from "../../core/settings/plain-exit.js";
 import { Timer } from "../../core/time/timer.js";
 import type { ToPrimary } from "./messages.js";
 import { Milestones } from "./milestones.js";
-import { type Scrape, Scrapes, tell } from "./scrapes.js";
+import { type Scrape, Scrapes, send } from "./scrapes.js";
 
 const firstDelayMs = 100;
 const maxDelayMs = 5000;
-/** A process that lived this long was sound, so its replacement is not held back. */
-const soundAfterMs = 10_000;
+/** A process that lived this long resets the back-off of its replacement. */
+const stableAfterMs = 10_000;
 
 /** Keeps some copies of this program running. It serves nothing itself. */
 export class Primary {
@@ -38,7 +39,7 @@ export class Primary {
   async stop(limitMs: number): Promise<void> {
     this.#stopping.abort();
     for (const [worker, ready] of this.#workers) {
-      if (ready) tell(worker, { cortado: "stop" });
+      if (ready) send(worker, { cortado: "stop" });
       else worker.process.kill("SIGTERM");
     }
     const timer = new Timer(limitMs, () => {
@@ -52,10 +53,10 @@ export class Primary {
   }
 
   #open(index: number): Promise<void> {
-    return new Promise((resolve, reject) => this.#slots.push(this.#keepFilled(index, resolve).then(resolve, reject)));
+    return new Promise((resolve, reject) => this.#slots.push(this.#keepRunning(index, resolve).then(resolve, reject)));
   }
 
-  async #keepFilled(index: number, onReady: () => void): Promise<void> {
+  async #keepRunning(index: number, onReady: () => void): Promise<void> {
     const { signal } = this.#stopping;
     let everReady = false;
     for (let delayMs = firstDelayMs; !signal.aborted; delayMs = Math.min(delayMs * 2, maxDelayMs)) {
@@ -65,8 +66,12 @@ export class Primary {
         onReady();
       });
       if (signal.aborted) return;
-      if (!everReady) throw new Error(`process ${index} ended with ${ending} before it was ready`);
-      if (Date.now() - startMs > soundAfterMs) delayMs = firstDelayMs;
+      if (!everReady) {
+        const error = new Error(`process ${index} ended with ${ending} before it was ready`);
+        exitPlainlyOn(error, error.message);
+        throw error;
+      }
+      if (Date.now() - startMs > stableAfterMs) delayMs = firstDelayMs;
       this.#log.error({ process: index, ending, delayMs }, "a process ended, and will be replaced");
       await sleep(delayMs, undefined, { signal }).catch(() => {});
     }
@@ -99,10 +104,10 @@ export class Primary {
     });
   }
 
-  #scrape(asker: Worker, scrape: Scrape): void {
-    const answering = [...this.#workers].filter(([worker, ready]) => ready || worker === asker);
+  #scrape(requester: Worker, scrape: Scrape): void {
+    const answering = [...this.#workers].filter(([worker, ready]) => ready || worker === requester);
     this.#scrapes
-      .answer(asker, scrape, new Map(answering).keys())
+      .answer(requester, scrape, new Map(answering).keys())
       .catch((err) => this.#log.error({ err }, "could not add up the processes' metrics"));
   }
 }

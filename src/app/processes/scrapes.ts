@@ -9,7 +9,7 @@ export type Scrape = Extract<ToPrimary, { cortado: "scrape" }>;
 const collectLimitMs = 1000;
 
 /** A message to a process that has just gone is lost, and that is no error. */
-export function tell(worker: Worker, message: ToMember): void {
+export function send(worker: Worker, message: ToMember): void {
   worker.send(message, () => {});
 }
 
@@ -18,9 +18,9 @@ export class Scrapes {
   readonly #sum = new MetricsSum();
   readonly #asked = new Map<Worker, { answered: Promise<void>; resolve(): void }>();
 
-  async answer(asker: Worker, { id, contentType }: Scrape, workers: Iterable<Worker>): Promise<void> {
+  async answer(requester: Worker, { id, contentType }: Scrape, workers: Iterable<Worker>): Promise<void> {
     await finishesWithin(collectLimitMs, Promise.all([...workers].map((worker) => this.#ask(worker))));
-    tell(asker, { cortado: "sum", id, text: await this.#sum.text(contentType) });
+    send(requester, { cortado: "sum", id, text: await this.#sum.text(contentType) });
   }
 
   received(worker: Worker, snapshot: Snapshot | undefined): void {
@@ -34,7 +34,7 @@ export class Scrapes {
     this.#sum.retire(worker);
   }
 
-  /** Scrapes that overlap share one question, so none pile up behind a process that is stuck. */
+  /** Scrapes that overlap share one request, so none pile up behind a process that is stuck. */
   #ask(worker: Worker): Promise<void> {
     let asked = this.#asked.get(worker);
     if (!asked) {
@@ -44,7 +44,7 @@ export class Scrapes {
       });
       asked = { answered, resolve };
       this.#asked.set(worker, asked);
-      tell(worker, { cortado: "collect" });
+      send(worker, { cortado: "collect" });
     }
     return asked.answered;
   }

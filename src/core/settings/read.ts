@@ -1,3 +1,4 @@
+import { exitPlainlyOn } from "./plain-exit.js";
 import { bare, type Setting } from "./setting.js";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
@@ -14,6 +15,12 @@ export class SettingsError extends Error {
   override readonly name = "SettingsError";
   /** Tells this error from others, as Node's own codes do. */
   readonly code = "CORTADO_BAD_SETTING";
+
+  /** Left uncaught, it is printed as its message alone. */
+  constructor(message?: string, options?: ErrorOptions) {
+    super(message, options);
+    exitPlainlyOn(this, this.message);
+  }
 }
 
 /** Reads settings from the environment; `overrides` win. Throws one `SettingsError` that lists every bad value. */
