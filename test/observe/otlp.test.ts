@@ -123,14 +123,19 @@ test("B3 is read in either form, over REST's header filter too, and written in t
   const env = { OTLP_ENDPOINT: collector.url, OTEL_PROPAGATORS: "b3multi, xray" };
   const { app, logs, ...client } = await start(t, env, { handlers: { say } });
   await client.say({ b3: `${traceId}-${parentId}-1` });
-  await client.say({ "x-b3-traceid": traceId, "x-b3-spanid": parentId, "x-b3-sampled": "1" });
+  await client.say({ "x-b3-traceid": traceId, "x-b3-spanid": parentId, "x-b3-sampled": "1", "x-trace-id": traceId });
   assert.ok(app.assembly.chains.headers.names.has("b3"));
   await app.stop();
   assert.deepEqual(
     collector.spans.map((span) => span.traceId + span.parentSpanId),
     Array(2).fill(traceId + parentId),
   );
-  assert.deepEqual(sent[0], { "x-b3-traceid": traceId, "x-b3-spanid": collector.spans[0].spanId, "x-b3-sampled": "1" });
+  assert.deepEqual(sent[0], {
+    "x-b3-traceid": traceId,
+    "x-b3-spanid": collector.spans[0].spanId,
+    "x-b3-sampled": "1",
+    "x-trace-id": traceId,
+  });
   assert.match(warningsIn(logs).join(), /^OTEL_PROPAGATORS must hold .*, not "xray"; it is ignored$/);
 });
 

@@ -53,10 +53,10 @@ describe("an app's Redis settings", { concurrency: true, ...needs("redis-server"
     };
     await works(t, env, { redisCredentials: async () => ({ password: "token" }) });
     for (const [change, message] of [
-      [{ REDIS_TLS_CA_FILE: `${ca.certFile}.gone` }, /REDIS_TLS_CA_FILE cannot be read/],
-      [{ REDIS_TLS_CA_FILE: ca.keyFile }, /REDIS_TLS_CA_FILE must name a PEM file with a certificate/],
-      [{ REDIS_TLS_KEY_FILE: own.keyFile }, /certificate for Redis and its key cannot be used/],
-      [{ REDIS_TLS_KEY_FILE: "" }, /both the certificate and its key/],
+      [{ REDIS_TLS_CA_FILE: `${ca.certFile}.gone` }, /REDIS_TLS_CA_FILE .* cannot be read/],
+      [{ REDIS_TLS_CA_FILE: ca.keyFile }, /REDIS_TLS_CA_FILE .* holds no certificate/],
+      [{ REDIS_TLS_KEY_FILE: own.keyFile }, /REDIS_TLS_KEY_FILE .* does not match the certificate/],
+      [{ REDIS_TLS_KEY_FILE: "" }, /REDIS_TLS_CERT_FILE .* needs its private key too/],
     ]) {
       await assert.rejects(startApp(t, { env: { ...env, ...change } }), message);
     }

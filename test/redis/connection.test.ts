@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { once } from "node:events";
+import { readFileSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { describe, test } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
 import { createServer as createTlsServer } from "node:tls";
-import { redisKeyStore, redisLocker, redisRoomBus } from "../../src/features/redis/index.js";
+import { connectRedis, redisKeyStore, redisLocker, redisRoomBus } from "../../src/features/redis/index.js";
 import { jobQueue } from "../../src/features/workers/index.js";
 import { certificateMaker } from "../protocols/certificates.js";
 import { eventually } from "../support/app.js";
@@ -106,6 +106,8 @@ describe("connecting", { concurrency: true, ...needs("redis-server") }, () => {
     const tls = { ca: ca.cert, cert, key };
     await assert.rejects(connect(t, url), /REDIS_TLS_CA_FILE/);
     await assert.rejects(connect(t, url, { tls: { ...tls, servername: "other.test" } }), /REDIS_TLS_SERVER_NAME/);
+    await assert.rejects(connect(t, url, { tls: { ...tls, serverName: "other.test" } }), /REDIS_TLS_SERVER_NAME/);
+    await assert.rejects(connect(t, url, { tls: { ca: ca.cert.slice(0, 200) } }), /tls.ca holds a cut-off/);
     assert.equal(await (await connect(t, url, { tls })).ping(), "PONG");
 
     // This one stands for a proxy that picks its server by name.
@@ -119,6 +121,42 @@ describe("connecting", { concurrency: true, ...needs("redis-server") }, () => {
     (await connect(t, `rediss://localhost:${front.address().port}?family=4`, { tls })).disconnect();
     assert.equal(names[0], "localhost");
   });
+
+  test(
+    "TLS files are read again for each connection, and a half-done rotation is survived",
+    needs("openssl"),
+    async (t) => {
+      const { make } = certificateMaker(t);
+      const [first, second] = [make("first"), make("second")];
+      const [own, client, next] = [make("redis", first), make("client", first), make("next", second)];
+      const { port } = await servers(t).node((port) => [
+        ...["port 0", `tls-port ${port}`, `tls-ca-cert-file ${first.certFile}`],
+        ...[`tls-cert-file ${own.certFile}`, `tls-key-file ${own.keyFile}`],
+      ]);
+      const { log, logs } = recordingLog();
+      const files = {
+        redisTlsCaFile: first.certFile,
+        redisTlsCertFile: client.certFile,
+        redisTlsKeyFile: client.keyFile,
+      };
+      const redis = await connectRedis(
+        { redisUrl: `rediss://127.0.0.1:${port}`, redisTimeoutMs: 10_000, ...files },
+        { log },
+      );
+      t.after(() => redis.disconnect());
+      const reconnect = async () => {
+        const id = await redis.client("ID");
+        redis.disconnect(true);
+        await eventually(async () => redis.status === "ready" && (await redis.client("ID").catch(() => id)) !== id);
+      };
+      writeFileSync(client.certFile, readFileSync(next.certFile));
+      await reconnect();
+      assert.ok(logs.some(({ msg }) => /earlier TLS files stay in use: REDIS_TLS_KEY_FILE/.test(msg)));
+      writeFileSync(client.keyFile, readFileSync(next.keyFile));
+      await redis.config("SET", "tls-ca-cert-file", second.certFile);
+      await reconnect();
+    },
+  );
 
   test("credentials come from a function, for each connection and again before they expire", async (t) => {
     const server = await startRedis(t, "user app on >one ~* &* +@all", "user next on >two ~* &* +@all");
@@ -135,7 +173,7 @@ describe("connecting", { concurrency: true, ...needs("redis-server") }, () => {
     await server.call("acl", "setuser", "next", "resetpass", ">three");
     current = { username: "next", password: "three" };
     await server.call("client", "kill", "user", "next");
-    await eventually(async () => (await redis.client("ID").catch(() => id)) !== id);
+    await eventually(async () => redis.status === "ready" && (await redis.client("ID").catch(() => id)) !== id);
   });
 
   test("with waitForReplicas, a job, lock or API key counts only once a replica has it", async (t) => {
@@ -154,7 +192,7 @@ describe("connecting", { concurrency: true, ...needs("redis-server") }, () => {
     await assert.rejects(locker.acquire("k", 60_000), unconfirmed);
     await assert.rejects(redisKeyStore(redis).set({ id: "key" }), unconfirmed);
     await replica.start();
-    await eventually(() => failure.retry().catch(() => sleep(50)));
+    await eventually(() => failure.retry().catch(() => false));
     assert.ok(await eventually(() => locker.acquire("k", 60_000).catch(() => false)));
     assert.equal(await replica.call("llen", "jobs:v1:mail:wait"), 2);
   });

@@ -1,11 +1,14 @@
 import assert from "node:assert/strict";
-import { test } from "node:test";
+import { describe, test } from "node:test";
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-node";
 import { builder, compile, datum } from "../../src/features/plan/index.js";
+import { injectTraceContext, withTraceContext } from "../../src/features/telemetry/index.js";
 import { jobQueue } from "../../src/features/workers/index.js";
 import { supervisorKey } from "../../src/features/workers/plugin.js";
+import { Echo } from "../gen/echo_pb.js";
 import { eventually, startApp } from "../support/app.js";
 import { gate } from "../support/gate.js";
+import { grpcJsClient } from "../support/grpc-js.js";
 import { runNode, script } from "../support/process.js";
 import { needs } from "../support/programs.js";
 import { startRedis } from "../support/redis.js";
@@ -122,4 +125,129 @@ test("cortado/workers and cortado/plan load no optional package, and a stopped s
   const run = runNode(t, script(code));
   assert.equal(await run.exited, 0, run.output);
   assert.match(run.output, /cycle end/);
+});
+
+test("a cycle's lines are at its worker's level, and a skipped cycle writes none", async (t) => {
+  const runs = { quiet: 0, idle: 0 };
+  const { app, logs } = await startApp(t, {
+    setup(app) {
+      app.worker({ name: "quiet", everyMs: 1, logLevel: "debug", run: () => runs.quiet++ });
+      app.worker({ name: "idle", everyMs: 1, run: async (call) => (await ++runs.idle) && call.skip() });
+      app.worker({ name: "busy", run: (call) => call.log.info("working") });
+    },
+  });
+  await eventually(() => runs.quiet > 3 && runs.idle > 3);
+  await app.stop();
+  const lines = logs.filter(({ worker }) => worker).map(({ worker, msg }) => `${worker}: ${msg}`);
+  assert.deepEqual(lines, ["busy: cycle start", "busy: working", "busy: cycle end"]);
+});
+
+test("a worker's back-off ends when a failing readiness check passes again", async (t) => {
+  let up = false;
+  let done = false;
+  const { logs } = await startApp(t, {
+    setup(app) {
+      app.healthCheck("database", () => up);
+      const run = () => {
+        if (!up) throw new Error("down");
+        done = true;
+      };
+      app.worker({ name: "w", restart: { initialBackoffMs: 3_600_000 }, run });
+    },
+  });
+  await eventually(() => logs.some(({ check }) => check === "database"));
+  up = true;
+  await eventually(() => done);
+});
+
+describe("services that share a Redis", { concurrency: true, ...needs("redis-server") }, () => {
+  const start = (t, redisUrl, options) => startApp(t, { redisUrl, redisTimeoutMs: 10_000, ...options });
+  const warnings = ({ logs }) => logs.filter(({ level }) => level === "warn").map(({ msg }) => msg);
+
+  test("a singleton that another service also has gets a warning, unless prefixes or keys are their own", async (t) => {
+    const { url } = await startRedis(t);
+    const service = (appName, options, singleton = true) =>
+      start(t, url, {
+        appName,
+        ...options,
+        setup: (app) => app.worker({ name: "heartbeat", everyMs: 60_000, singleton, run() {} }),
+      });
+    const fine = [
+      await service("shop"),
+      await service("shop"),
+      await service("mail", { redisKeyPrefix: "mail:" }),
+      await service("ops", {}, { key: "k" }),
+    ];
+    assert.deepEqual(fine.flatMap(warnings), []);
+    assert.match(
+      warnings(await service("billing")).join(),
+      /^the service "shop" also has .*"heartbeat".*REDIS_KEY_PREFIX$/,
+    );
+  });
+
+  test("due jobs with no worker get a warning, and a queue with its own prefix is shared", async (t) => {
+    const { url } = await startRedis(t);
+    const declare = () => [
+      jobQueue("lost"),
+      jobQueue("late"),
+      jobQueue("later"),
+      jobQueue("shared", { keyPrefix: "all:" }),
+    ];
+    const [mine, theirs] = [declare(), declare()];
+    const ran = [];
+    const setup = (app) => theirs.map((queue) => app.worker(queue.worker({ run: () => ran.push(queue.name) })));
+    await start(t, url, { redisKeyPrefix: "mail:", setup });
+    const shop = await start(t, url, { redisKeyPrefix: "shop:", queues: mine });
+    await Promise.all(mine.map((queue, i) => queue.enqueue({}, { delayMs: [0, 1, 60_000, 0][i] })));
+    await eventually(() => warnings(shop).length >= 2 && ran.length > 0);
+    const named = warnings(shop).map((text) => /"(\w+)" has due jobs and no worker .*"shop:"/.exec(text)[1]);
+    assert.deepEqual([named.sort(), ran], [["late", "lost"], ["shared"]]);
+  });
+
+  test("one queue serves two apps at once, each call using its own app's", async (t) => {
+    const { url } = await startRedis(t);
+    const queue = jobQueue("mail");
+    const ran = [];
+    const say = async ({ text }) => ({ text: await queue.enqueue(text) });
+    const serve = (name) =>
+      start(t, url, {
+        redisKeyPrefix: name,
+        handlers: { say },
+        setup: (app) => app.worker(queue.worker({ run: ({ data }) => ran.push(name + data) })),
+      });
+    const [a, b] = await Promise.all([serve("a"), serve("b")]);
+    await grpcJsClient(t, Echo, a.target).say({ text: "1" }).response;
+    await grpcJsClient(t, Echo, b.target).say({ text: "2" }).response;
+    await assert.rejects(queue.enqueue("?"), /several running apps have the queue "mail"/);
+    await eventually(() => ran.length === 2);
+    await a.app.stop();
+    await queue.enqueue("3");
+    await eventually(() => ran.length === 3);
+    assert.deepEqual(ran.sort(), ["a1", "b2", "b3"]);
+  });
+
+  for (const tracing of [false, true]) {
+    test(`a job keeps the trace ID of a saved context, with tracing ${tracing ? "on" : "off"}`, async (t) => {
+      const queue = jobQueue("mail");
+      const outbox = [];
+      const ids = { calls: [], jobs: [] };
+      const say = (note, call) => ids.calls.push(call.traceId) && outbox.push(injectTraceContext()) && note;
+      const relay = async () => {
+        for (const saved of outbox.splice(0)) await withTraceContext(saved, () => queue.enqueue({}));
+      };
+      const { target } = await start(t, (await startRedis(t)).url, {
+        tracerProvider: tracing ? new NodeTracerProvider() : undefined,
+        handlers: { say },
+        setup: (app) =>
+          app
+            .worker({ name: "relay", everyMs: 10, run: relay })
+            .worker(queue.worker({ run: (_, call) => ids.jobs.push(call.traceId) })),
+      });
+      const traceparent = `00-${"a".repeat(32)}-${"b".repeat(16)}-01`;
+      for (const headers of [{}, { "x-trace-id": "mine" }, { traceparent }])
+        await grpcJsClient(t, Echo, target).say({}, headers).response;
+      await eventually(() => ids.jobs.length === 3);
+      assert.deepEqual(ids.jobs, ids.calls);
+    });
+  }
 });

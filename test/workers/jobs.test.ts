@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
 import { Queue } from "bullmq";
 import { z } from "zod";
 import { EnqueueError, jobQueue } from "../../src/features/workers/index.js";
@@ -22,7 +21,7 @@ describe("jobs", { concurrency: 2, ...needs("redis-server") }, () => {
   const queueFor = async (t, options) => open(t, (await startRedis(t)).url, options);
 
   test("a job is retried, lands in the failed set, and can be retried from there", async (t) => {
-    const queue = await queueFor(t, { attempts: 3, backoffMs: 1 });
+    const queue = await queueFor(t, { maxAttempts: 3, initialBackoffMs: 1 });
     const attempts = [];
     const run = ({ data }, call) =>
       data === "hopeless" ? Promise.reject(null) : attempts.push(call.attempt) <= 3 && Promise.reject(new Error("no"));
@@ -36,6 +35,14 @@ describe("jobs", { concurrency: 2, ...needs("redis-server") }, () => {
     assert.deepEqual([attempts, status().restarts], [[1, 2, 3, 4], 0]);
     await queue.enqueue("hopeless");
     assert.equal((await eventually(async () => (await queue.failed())[0])).attempts, 1);
+  });
+
+  test("the released names of the retry options still work", async (t) => {
+    const queue = await queueFor(t, { attempts: 2, backoffMs: 1 });
+    supervise(t, [queue.worker({ run: () => Promise.reject(new Error("no")) })]);
+    await queue.enqueue({});
+    assert.equal((await eventually(async () => (await queue.failed())[0])).attempts, 2);
+    assert.throws(() => queue.worker({ run() {}, concurency: 2 }), /did you mean "concurrency"/);
   });
 
   test("IDs keep out duplicates, jobs can be delayed and purged, and bad ones are refused", async (t) => {
@@ -125,7 +132,7 @@ describe("jobs", { concurrency: 2, ...needs("redis-server") }, () => {
     const { supervisor, lines } = supervise(t, [queue.worker({ concurrency: 2, stopTimeoutMs: 1000, run })]);
     await eventually(() => calls.overruns);
     const stopped = supervisor.stop();
-    await sleep(20);
+    await eventually(() => supervisor.snapshot()[0].state === "stopping");
     release.open();
     await stopped;
     await eventually(async () => (await queue.counts()).active === 0);

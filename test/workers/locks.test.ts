@@ -46,7 +46,7 @@ for (const kind of ["memory", "Redis"]) {
       const runs = [];
       const worker = { name: "w", everyMs: 100, singleton: true, run: (call) => runs.push(call.interval.startMs) };
       const a = supervise(t, [worker], { locker });
-      await sleep(30);
+      await eventually(() => runs.length > 0);
       const b = supervise(t, [worker], { locker });
       await eventually(() => runs.length >= 5);
       await Promise.all([a.supervisor.stop(), b.supervisor.stop()]);
@@ -182,8 +182,8 @@ describe("a request for a lock whose answer is lost", { concurrency: true, ...ne
     server.process.kill("SIGSTOP");
     let runs = 0;
     const worker = { name: "w", everyMs: 2 ** 40, singleton: true, run: () => runs++ };
-    supervise(t, [worker], { locker });
-    await sleep(800);
+    const { lines } = supervise(t, [worker], { locker });
+    await eventually(() => lines("worker failed").length > 0);
     server.process.kill("SIGCONT");
     await eventually(() => runs > 0);
     const { supervisor } = supervise(t, [{ ...worker, holdReadiness: true }], { locker });

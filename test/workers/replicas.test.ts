@@ -90,7 +90,8 @@ describe("real processes", { concurrency: true, ...needs("redis-server") }, () =
     link.mend();
     await resumes("an outage");
 
-    await sleep(500);
+    const runsAtResume = events("run").length;
+    await eventually(() => events("run").length >= runsAtResume + 2);
     const runs = events("run");
     t.diagnostic(`${runs.length} runs in ${Math.floor((Date.now() - beganMs) / everyMs)} intervals`);
     for (const [i, run] of runs.slice(1).entries()) {

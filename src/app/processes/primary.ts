@@ -1,15 +1,15 @@
 import cluster, { type Worker } from "node:cluster";
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Logger } from "../../core/log/logger.js";
 import { indexVariable } from "../../core/plugin/one-process.js";
 import { exitPlainlyOn } from "../../core/settings/plain-exit.js";
+import { backoffMs } from "../../core/time/backoff.js";
 import { Timer } from "../../core/time/timer.js";
+import { sleep } from "../../core/time/wait.js";
 import type { ToPrimary } from "./messages.js";
 import { Milestones } from "./milestones.js";
 import { type Scrape, Scrapes, send } from "./scrapes.js";
 
-const firstDelayMs = 100;
-const maxDelayMs = 5000;
+const restartBackoff = { initialBackoffMs: 100, maxBackoffMs: 5000, jitter: 0 };
 /** A process that lived this long resets the back-off of its replacement. */
 const stableAfterMs = 10_000;
 
@@ -59,7 +59,7 @@ export class Primary {
   async #keepRunning(index: number, onReady: () => void): Promise<void> {
     const { signal } = this.#stopping;
     let everReady = false;
-    for (let delayMs = firstDelayMs; !signal.aborted; delayMs = Math.min(delayMs * 2, maxDelayMs)) {
+    for (let failures = 1; !signal.aborted; failures++) {
       const startMs = Date.now();
       const ending = await this.#runOne(index, () => {
         everReady = true;
@@ -71,9 +71,10 @@ export class Primary {
         exitPlainlyOn(error, error.message);
         throw error;
       }
-      if (Date.now() - startMs > stableAfterMs) delayMs = firstDelayMs;
+      if (Date.now() - startMs > stableAfterMs) failures = 1;
+      const delayMs = backoffMs(failures, restartBackoff);
       this.#log.error({ process: index, ending, delayMs }, "a process ended, and will be replaced");
-      await sleep(delayMs, undefined, { signal }).catch(() => {});
+      await sleep(delayMs, signal);
     }
   }
 

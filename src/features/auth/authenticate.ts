@@ -5,6 +5,7 @@ import { createKey } from "../../core/call/key.js";
 import { Code } from "../../core/errors/code.js";
 import { codeOf, refusal } from "../../core/errors/status-error.js";
 import { checkNumber } from "../../core/settings/check-option.js";
+import { withTimeout } from "../../core/time/wait.js";
 import { reportFault } from "../telemetry/reporting/faults.js";
 import {
   type Authenticator,
@@ -105,12 +106,7 @@ function identifying(
 
 /** The default timeout of calls starts later in the chain, so it does not cover this wait. */
 function within<T>(timeoutMs: number, answer: PromiseLike<T>): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const late = (): void =>
-      reject(refusal(Code.Unavailable, `credentials could not be checked within ${timeoutMs} ms`));
-    const timer = setTimeout(late, timeoutMs);
-    Promise.resolve(answer)
-      .then(resolve, reject)
-      .finally(() => clearTimeout(timer));
+  return withTimeout(timeoutMs, answer, () => {
+    throw refusal(Code.Unavailable, `credentials could not be checked within ${timeoutMs} ms`);
   });
 }

@@ -23,12 +23,12 @@ export interface RedisLocker {
 
 /** How long Redis remembers an interval after its end: more than any two clocks should differ. */
 const memoryMs = 600_000;
-/** How often one `acquire` asks, while the answers get lost. */
-const maxAsks = 3;
+/** How many requests one `acquire` sends, if replies are lost. */
+const maxAttempts = 3;
 
 // A value is "v1:", 24 hex digits for the owner and 8 that count its requests. A later request takes over what an
 // earlier one won, and a request or release that arrives late changes nothing. `holder` ends with its token, since
-// replicas that know nothing of `holder` change only the token.
+// replicas of the first release change only the token.
 // The token is never below Redis's clock in microseconds, so it rises even after Redis has lost its data.
 const acquire = script<string | null>(`
 local last = redis.call('HMGET', KEYS[2], 'token', 'interval', 'holder')
@@ -73,7 +73,7 @@ export function redisLocker(redis: RedisClient): RedisLocker {
     const askedAtMs = performance.now();
     const request = () => acquire(redis, [stored, `${stored}:v1:last`], [value, ttlMs, ...args]);
     const token = await replicated(redis, stored, request).catch((error) => {
-      // It may yet take the lock, and nobody may ask again.
+      // The request may still reach Redis and take the lock, which nobody would then release.
       release(redis, [stored], [value]).catch(() => {});
       throw error;
     });
@@ -91,13 +91,13 @@ export function redisLocker(redis: RedisClient): RedisLocker {
       const subject = `${interval?.startMs} ${key}`;
       const owner = unanswered.get(subject) ?? { id: randomId().slice(0, 24), requests: 0 };
       unanswered.delete(subject);
-      for (let asks = 1; ; asks++) {
+      for (let attempt = 1; ; attempt++) {
         try {
           const lease = await ask(owner, key, ttlMs, interval ? [keepMs, interval.startMs] : [keepMs]);
-          // An answer that comes after its lease has lapsed is as good as lost.
-          if (!lease?.signal.aborted || asks === maxAsks) return lease;
+          // A reply that arrives after its lease has expired counts as lost.
+          if (!lease?.signal.aborted || attempt === maxAttempts) return lease;
         } catch (error) {
-          if (asks < maxAsks) continue;
+          if (attempt < maxAttempts) continue;
           unanswered.set(subject, owner);
           throw error;
         }

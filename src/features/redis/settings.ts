@@ -1,4 +1,3 @@
-import { readFileSync } from "node:fs";
 import { SettingsError, type SettingValues } from "../../core/settings/read.js";
 import { flag, setting } from "../../core/settings/setting.js";
 import type { RedisClusterOptions, RedisOptions } from "./connection/options.js";
@@ -59,36 +58,20 @@ export interface RedisPluginOptions {
   redisCredentials?: RedisOptions["credentials"];
 }
 
-/** The options that the settings come to. It reads the files that they name. */
+/** The settings as options. */
 export function optionsFrom(settings: RedisSettings): RedisClusterOptions {
   const { redisSentinelName: name, redisSentinelUsername: username, redisSentinelPassword: password } = settings;
   if (!name && (username || password)) throw new SettingsError("a login for Sentinel needs REDIS_SENTINEL_NAME");
-  const pem = (key: "redisTlsCaFile" | "redisTlsCertFile" | "redisTlsKeyFile", kind: string): string | undefined =>
-    settings[key] && readPem(redisSettings[key].name, settings[key], kind);
-  const tls = {
-    ca: pem("redisTlsCaFile", "CERTIFICATE"),
-    cert: pem("redisTlsCertFile", "CERTIFICATE"),
-    key: pem("redisTlsKeyFile", "PRIVATE KEY"),
-    servername: settings.redisTlsServerName,
-  };
+  const file = (key: "redisTlsCaFile" | "redisTlsCertFile" | "redisTlsKeyFile") =>
+    settings[key] ? { name: redisSettings[key].name, file: settings[key] } : undefined;
+  const files = { ca: file("redisTlsCaFile"), cert: file("redisTlsCertFile"), key: file("redisTlsKeyFile") };
+  const serverName = settings.redisTlsServerName;
   return {
     keyPrefix: settings.redisKeyPrefix,
     timeoutMs: settings.redisTimeoutMs,
     cluster: settings.redisCluster,
     sentinel: name ? { name, username, password } : undefined,
-    tls: Object.values(tls).some(Boolean) ? tls : undefined,
+    tls: serverName || Object.values(files).some(Boolean) ? { files, serverName } : undefined,
     waitForReplicas: settings.redisWaitForReplicas,
   };
-}
-
-/** Node takes a CA file that holds no certificate, and then trusts nobody. */
-function readPem(variable: string, path: string, kind: string): string {
-  let text: string;
-  try {
-    text = readFileSync(path, "utf8");
-  } catch (cause) {
-    throw new SettingsError(`${variable} cannot be read: ${(cause as Error).message}`, { cause });
-  }
-  if (text.includes(`${kind}-----`)) return text;
-  throw new SettingsError(`${variable} must name a PEM file with a ${kind.toLowerCase()}, and ${path} has none`);
 }

@@ -1,9 +1,9 @@
 import { checkNumber } from "../../core/settings/check-option.js";
-import { checkFunction, checking } from "./check.js";
+import { sleep } from "../../core/time/wait.js";
+import { type Carrier, traceMetadata } from "../telemetry/tracing/trace-context.js";
+import { checkFunction, checking, checkTypos } from "./check.js";
 import type { WorkerCall, WorkerDefinition, WorkerOptions } from "./definition.js";
-import { type Carrier, traceMetadata } from "./jobs/trace-carrier.js";
 import { Reader } from "./reader.js";
-import { sleep } from "./sleep.js";
 import { restartPolicy } from "./supervision/restart.js";
 import type { Cycle } from "./worker-call.js";
 
@@ -16,6 +16,8 @@ interface ConsumerOptions<T, Unit> extends WorkerOptions {
   /** One cycle. Its signal outlives the start of a shutdown, so that it can finish. */
   run(unit: Unit, call: WorkerCall): unknown;
   /** How often `run` is tried with the same input. 3 by default. */
+  maxAttempts?: number;
+  /** @deprecated Use `maxAttempts`. */
   attempts?: number;
   /** Gets the input whose last attempt failed. */
   onDrop?(unit: Unit, error: unknown): unknown;
@@ -54,9 +56,10 @@ interface Batching<T, Unit> {
 }
 
 function consumer<T, Unit>(given: ConsumerOptions<T, Unit>, batching: Batching<T, Unit>): WorkerDefinition {
-  const { source, run, attempts = 3, onDrop, ...options } = given;
+  const { source, run, attempts = 3, maxAttempts = attempts, onDrop, ...options } = given;
   const { size, delayMs, unitOf, traceHeaders } = batching;
   checking(`the worker "${options.name}"`, () => {
+    checkTypos(given, ["source", "maxAttempts", "attempts", "onDrop", "traceHeaders"]);
     checkFunction("run", run);
     if (
       typeof source !== "function" &&
@@ -67,11 +70,12 @@ function consumer<T, Unit>(given: ConsumerOptions<T, Unit>, batching: Batching<T
     checkNumber("size", size, { min: 1, whole: true });
     checkNumber("delayMs", delayMs, { min: 0 });
     checkNumber("attempts", attempts, { min: 1, whole: true });
+    checkNumber("maxAttempts", maxAttempts, { min: 1, whole: true });
   });
 
   async function deliver(items: T[], owner: Cycle): Promise<void> {
     const unit = unitOf(items);
-    const judge = restartPolicy({ ...options.restart, giveUp: false });
+    const onFailure = restartPolicy({ ...options.restart, giveUp: false });
     for (let attempt = 1; ; attempt++) {
       let cycle: Cycle | undefined;
       try {
@@ -81,8 +85,8 @@ function consumer<T, Unit>(given: ConsumerOptions<T, Unit>, batching: Batching<T
         });
       } catch (error) {
         await cycle?.settled;
-        if (attempt >= attempts || lostLock(owner) || owner.runner.overran.aborted) return drop(items, error, owner);
-        await sleep(judge(performance.now()).backoffMs as number, owner.signal);
+        if (attempt >= maxAttempts || lostLock(owner) || owner.runner.overran.aborted) return drop(items, error, owner);
+        await sleep(onFailure(performance.now()).backoffMs as number, owner.signal);
       }
     }
   }

@@ -4,11 +4,11 @@ import type { Operation } from "../../core/call/operation.js";
 import { randomId } from "../../core/call/random-id.js";
 import { messageOf } from "../../core/errors/inspect.js";
 import { LockError } from "./locks/lock.js";
-import type { Host } from "./supervision/blueprint.js";
+import type { Host } from "./supervision/config.js";
 import type { WorkerMeter } from "./supervision/metrics.js";
 import { Cycle, type CycleInit, type CycleRunner, type Work } from "./worker-call.js";
 
-/** What a worker's cycles have come to so far. */
+/** Statistics of a worker's cycles. */
 export interface CycleRecord {
   /** Cycles that succeeded or failed. Skipped ones are left out. */
   runs: number;

@@ -17,6 +17,8 @@ export interface WorkerOptions {
   everyProcess?: boolean;
   /** For this worker alone. They run after those of all workers. */
   interceptors?: readonly Interceptor[];
+  /** The level of its "cycle start" and "cycle end" lines. `info` by default; a failure is always an error. */
+  logLevel?: "trace" | "debug" | "info";
   /** The deadline of each cycle. */
   timeoutMs?: number;
   /** `false` makes the first failure final. */
@@ -33,7 +35,7 @@ export interface WorkerOptions {
 export interface WorkerDefinition extends WorkerOptions, ScheduleOptions {
   /** One cycle. */
   run(call: WorkerCall): unknown;
-  /** @internal Marks a `run` that is no cycle itself, but makes one of each item or job. */
+  /** @internal Marks a consumer: its `run` is a read loop, which runs a cycle for each item or job. */
   consumes?: "items" | "jobs";
 }
 

@@ -16,28 +16,42 @@ export function logContext(): Interceptor {
   };
 }
 
-/** Writes "cycle start", and then "cycle end" or "cycle error". `level` is that of the first two. */
+/** How long "cycle start" is held back, in case the cycle is skipped. */
+const holdStartMs = 250;
+
+/** Writes "cycle start", and then "cycle end" or "cycle error". A cycle that is soon skipped writes only a debug line. */
 export function cycleLogs(
   options: {
-    /** The level of "cycle start" and "cycle end". */
+    /** The level of "cycle start" and "cycle end", for a worker with no `logLevel`. */
     level?: "debug" | "info";
   } = {},
 ): Interceptor {
   checkKeys(options, ["level"]);
-  const { level = "info" } = options;
   return async (call, next) => {
     if (!(call instanceof Cycle)) return next();
+    const level = call.runner.logLevel ?? options.level ?? "info";
+    const { log, beforeLog } = call;
     const startedMs = performance.now();
     const fields = () => ({ worker: call.name, durationMs: Math.round((performance.now() - startedMs) * 1000) / 1000 });
-    call.log.log(level, { worker: call.name }, "cycle start");
+    let started = false;
+    const logStart = (): void => {
+      if (!started) log.log(level, { worker: call.name }, "cycle start");
+      started = true;
+    };
+    const timer = setTimeout(logStart, holdStartMs);
+    call.beforeLog = logStart;
     try {
       const result = await next();
-      call.log.log(level, call.skipped ? { ...fields(), skipped: true } : fields(), "cycle end");
+      if (!call.skipped) call.log.log(level, fields(), "cycle end");
+      else log.log(started || level === "trace" ? level : "debug", { ...fields(), skipped: true }, "cycle end");
       return result;
     } catch (err) {
       call.errorLogged = true;
       call.log.error({ ...fields(), err }, "cycle error");
       throw err;
+    } finally {
+      clearTimeout(timer);
+      call.beforeLog = beforeLog;
     }
   };
 }
@@ -47,9 +61,9 @@ export function onDuration(callback: (durationMs: number, call: Call) => unknown
   checkFunction("the callback of onDuration()", callback);
   return (call, next) => {
     const startedMs = performance.now();
-    const tell = async (): Promise<unknown> => callback(performance.now() - startedMs, call);
+    const notify = async (): Promise<unknown> => callback(performance.now() - startedMs, call);
     return next().finally(() => {
-      tell().catch((err) => call.log.error({ err }, "a duration callback failed"));
+      notify().catch((err) => call.log.error({ err }, "a duration callback failed"));
     });
   };
 }
@@ -57,7 +71,7 @@ export function onDuration(callback: (durationMs: number, call: Call) => unknown
 /** Tells `callback` of each throw that has no status, and makes an error of a thrown value that is none. */
 export function recovery(callback?: (thrown: unknown, call: Call) => unknown): Interceptor {
   if (callback !== undefined) checkFunction("the callback of recovery()", callback);
-  const tell = onUnexpected(async (thrown, call) => {
+  const notify = onUnexpected(async (thrown, call) => {
     try {
       await callback?.(thrown, call);
     } catch (err) {
@@ -65,7 +79,7 @@ export function recovery(callback?: (thrown: unknown, call: Call) => unknown): I
     }
     return undefined;
   });
-  return (call, next) => tell(call, next).catch((thrown) => Promise.reject(isError(thrown) ? thrown : adopt(thrown)));
+  return (call, next) => notify(call, next).catch((thrown) => Promise.reject(isError(thrown) ? thrown : adopt(thrown)));
 }
 
 /** The span, the log context, the cycle's lines and recovery, in that order. */

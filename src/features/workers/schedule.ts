@@ -1,8 +1,8 @@
 import { Cron } from "croner";
 import { checkNumber } from "../../core/settings/check-option.js";
+import { sleep } from "../../core/time/wait.js";
 import { checkOptional } from "./check.js";
 import type { Interval } from "./locks/locker.js";
-import { sleep, sleepUntil } from "./sleep.js";
 
 /** When a worker runs: at an interval, or on a cron schedule. */
 export interface ScheduleOptions {
@@ -17,10 +17,10 @@ export interface ScheduleOptions {
 }
 
 /** How the last cycle ended. `blocked` means that the lock's store could not be asked. */
-export type Previous = "none" | "succeeded" | "skipped" | "failed" | "blocked";
+export type Outcome = "none" | "succeeded" | "skipped" | "failed" | "blocked";
 
 /** Waits until the next cycle is due. Gives nothing if there is none. */
-export type Schedule = (previous: Previous, signal: AbortSignal) => Promise<{ interval?: Interval } | undefined>;
+export type Schedule = (previous: Outcome, signal: AbortSignal) => Promise<{ interval?: Interval } | undefined>;
 
 /** `retryMs` is how soon a lock is asked for again. `aligned` gives all replicas the same intervals. */
 export function createSchedule(options: ScheduleOptions, aligned: boolean, retryMs: number): Schedule {
@@ -102,4 +102,10 @@ export function cronIntervals(pattern: string, timezone: string): Intervals {
     const startMs = after(Math.max(nowMs, takenUntilMs) - 1);
     return startMs === undefined ? undefined : { startMs, endMs: after(startMs) ?? startMs + dayMs };
   };
+}
+
+/** Waits for a time of day. Timers do not follow a clock that is set, so this looks at it once a minute. */
+async function sleepUntil(timeMs: number, signal: AbortSignal): Promise<void> {
+  do await sleep(Math.min(timeMs - Date.now(), 60_000), signal);
+  while (Date.now() < timeMs && !signal.aborted);
 }

@@ -3,35 +3,40 @@ import { chainsKey } from "../../core/plugin/chains.js";
 import type { PluginHost } from "../../core/plugin/host.js";
 import { processKey } from "../../core/plugin/keys.js";
 import { withOptionalPeers } from "../../core/settings/optional-peer.js";
+import { healthKey } from "../../transport/rpc/probes/plugin.js";
 import { extrasOf } from "../redis/connection/extras.js";
 import { redisLocker } from "../redis/locker.js";
 import { redisKey } from "../redis/plugin.js";
 import { metricsKey } from "../telemetry/metrics/plugin.js";
 import { callReporting, reportFault } from "../telemetry/reporting/faults.js";
 import { reportingKey } from "../telemetry/reporting/plugin.js";
+import { traceIdHeader } from "../telemetry/tracing/trace-context.js";
 import type { WorkerDefinition } from "./definition.js";
 import { cycleLogs, logContext, recovery } from "./interceptors.js";
 import { queueMetrics } from "./jobs/metrics.js";
-import type { JobQueue } from "./jobs/queue.js";
-import { traceIdHeader } from "./jobs/trace-carrier.js";
+import { type JobQueue, queueCopiesKey } from "./jobs/queue.js";
 import type { Locker } from "./locks/locker.js";
+import { nameClashWarning } from "./locks/name-clash.js";
 import type { WorkersOptions } from "./settings.js";
-import type { Host } from "./supervision/blueprint.js";
+import type { Host } from "./supervision/config.js";
 import { graceMs } from "./supervision/stopper.js";
 import { Supervisor } from "./supervision/supervisor.js";
 
-export async function attachQueues(host: PluginHost, queues: readonly JobQueue<unknown>[]): Promise<void> {
+/** Connects each queue, and replaces it in `queues` with the app's own copy. */
+export async function attachQueues(host: PluginHost, queues: JobQueue<unknown>[]): Promise<void> {
   const redis = host.get(redisKey);
-  for (const queue of queues) {
+  for (const [index, queue] of queues.entries()) {
     const attach = () => queue.attach(redis && extrasOf(redis)?.target, host.log);
-    const stop = await withOptionalPeers(`The queue "${queue.name}"`, ["bullmq", "ioredis"], attach);
-    host.manage({ name: `queue ${queue.name}`, stop });
+    const { copy, detach } = await withOptionalPeers(`The queue "${queue.name}"`, ["bullmq", "ioredis"], attach);
+    queues[index] = copy;
+    host.manage({ name: `queue ${queue.name}`, stop: detach });
   }
+  host.provide(queueCopiesKey, new Set(queues));
   const registry = host.get(metricsKey)?.registry;
   if (registry && queues.length > 0) queueMetrics(registry, queues);
 }
 
-/** A probe reaches any of a replica's processes, so each answers for the workers of them all. */
+/** A probe reaches any of a replica's processes, so each reports the workers of all of them. */
 export function holdReadiness(host: PluginHost, all: readonly WorkerDefinition[], supervisor?: Supervisor): void {
   const own = host.get(processKey);
   for (const { name, everyProcess } of all.filter((worker) => worker.holdReadiness)) {
@@ -62,7 +67,14 @@ export function supervise(
     own,
   ];
   const becameReady = (name: string): void => host.get(processKey)?.reach(`worker:${name}`);
-  const supervisor = new Supervisor({ log, metrics, locker }, { interceptorsFor, report: reporter(host), becameReady });
+  const failingChecks = async (): Promise<string[]> => {
+    const { checks } = await host.require(healthKey).readiness();
+    return Object.keys(checks).filter((name) => checks[name] === "failing");
+  };
+  const supervisor = new Supervisor(
+    { log, metrics, locker },
+    { interceptorsFor, report: reporter(host), becameReady, failingChecks },
+  );
 
   for (const worker of workers) supervisor.add(worker);
   host.background({
@@ -86,7 +98,20 @@ function reporter(host: PluginHost): Host["report"] {
 
 function sharedLocker(host: PluginHost, workers: readonly WorkerDefinition[]): Locker | undefined {
   const redis = host.get(redisKey);
-  if (redis) return redisLocker(redis);
+  if (redis) {
+    // A lock with a key of its own may be shared on purpose.
+    const named = workers.filter((worker) => worker?.singleton && !Object(worker.singleton).key);
+    if (named.length > 0)
+      host.background(
+        nameClashWarning(
+          redis,
+          host.app.name,
+          named.map(({ name }) => name),
+          host.log,
+        ),
+      );
+    return redisLocker(redis);
+  }
   const singletons = workers.filter((worker) => worker?.singleton).map((worker) => worker.name);
   if (singletons.length > 0 && host.app.mode !== "development") {
     const message = "REDIS_URL is not set, so a singleton worker is single in this process alone: each replica runs it";

@@ -3,6 +3,8 @@ import type { Interceptor } from "../../core/call/interceptor.js";
 import type { Metadata } from "../../core/call/metadata.js";
 import { Code } from "../../core/errors/code.js";
 import { codeOf, StatusError } from "../../core/errors/status-error.js";
+import type { LogLevel } from "../../core/log/context.js";
+import type { Logger } from "../../core/log/logger.js";
 import type { WorkerCall, WorkerControls } from "./definition.js";
 import type { Interval } from "./locks/locker.js";
 
@@ -20,7 +22,8 @@ export type Work = (call: Cycle) => unknown;
 /** @internal The side of a worker that only our own consumers use. */
 export interface CycleRunner extends WorkerControls {
   readonly path: string;
-  /** Aborts when stopping has used up its time. */
+  readonly logLevel: LogLevel | undefined;
+  /** Aborts at the deadline of a graceful stop. */
   readonly overran: AbortSignal;
   /** Runs `work` as one cycle, through the worker's interceptors, and rejects if it fails. */
   cycle(init: CycleInit, work: Work): Promise<void>;
@@ -36,18 +39,25 @@ export class Cycle extends Call implements WorkerCall {
   heldElsewhere = false;
   /** Whether the abort, if any, only asks the cycle to finish. */
   stopping = false;
-  /** Whether a line has told of this cycle's failure. */
+  /** Whether this cycle's failure has been logged. */
   errorLogged = false;
   /** Whether the cycle's function is running, as it may be long after an abort. */
   busy = false;
   /** Resolves when the function has returned and its locks are free. */
   settled: Promise<void> | undefined = undefined;
+  /** Called when the cycle is about to log. */
+  beforeLog: (() => void) | undefined = undefined;
 
   constructor(init: CallInit & CycleInit, runner: CycleRunner) {
     super(init);
     this.runner = runner;
     this.attempt = init.attempt;
     this.interval = init.interval;
+  }
+
+  override get log(): Logger {
+    this.beforeLog?.();
+    return super.log;
   }
 
   get worker(): WorkerControls {
@@ -88,7 +98,7 @@ export class Cycle extends Call implements WorkerCall {
     }
   }
 
-  /** Whether a throw only says that the signal was heeded. */
+  /** Whether an error is only the result of aborting the signal to stop. */
   isStop(thrown: unknown): boolean {
     if (!this.stopping) return false;
     const { name, cause } = Object(thrown) as Error;

@@ -1,20 +1,22 @@
 import { Cluster, type ClusterOptions, type Command, Redis, type RedisOptions } from "ioredis";
+import { backoffMs } from "../../../core/time/backoff.js";
 import { connectorFor } from "./connector.js";
 import { Deadlines } from "./deadlines.js";
-import { monitor } from "./monitor.js";
+import { checkHealth } from "./health-check.js";
 import type { Route } from "./route.js";
 import type { Address } from "./url.js";
 
 /**
- * What a client is for. `commands` fail at once in an outage, and after the timeout. `bulk` ones do too, but wait in a
- * line for as long as it moves. A `consumer` waits outages out, so that a finished job is recorded afterwards.
+ * What a client is for. `commands` fail at once in an outage, and after the timeout. `bulk` ones do too, but their
+ * timeout restarts with each reply. A `consumer` waits outages out, so that a finished job is recorded afterwards.
  */
 export type Purpose = "commands" | "bulk" | "consumer";
 
 /** The longest that a consumer may block on a command. */
 export const maxBlockMs = 1000;
 
-const retryStrategy = (attempt: number): number => Math.min(attempt * 100, 1000) * (0.5 + Math.random() / 2);
+const retryStrategy = (attempt: number): number =>
+  backoffMs(attempt, { initialBackoffMs: 75, maxBackoffMs: 750, backoffMultiplier: 1.5, jitter: 1 / 3 });
 
 /** Redis 6 wraps the error in one of its own when a script meets it. */
 const notServing = /^(READONLY|LOADING|MASTERDOWN|UNBLOCKED|NOAUTH) |^ERR Error running script .*-READONLY /s;
@@ -34,7 +36,7 @@ export function nodeClient(route: Route, purpose: Purpose, options: RedisOptions
     ...(options as object),
   });
   client.duplicate = (changes) => nodeClient(route, purpose, { ...options, ...changes }) as never;
-  monitor(client, route, silenceMs(route, purpose));
+  checkHealth(client, route, silenceMs(route, purpose));
   return withDeadlines(client, route, purpose);
 }
 
@@ -55,21 +57,21 @@ export function clusterClient(
     maxRedirections: waits ? 10_000 : 16,
     slotsRefreshInterval: 5000,
     slotsRefreshTimeout: Math.max(route.timeoutMs, 1000),
-    // Names stay names, for TLS.
+    // Host names are not resolved here, since TLS verifies them.
     dnsLookup: (host, done) => done(null, host),
     ...(options as object),
     redisOptions: { ...common(route), ...(options.redisOptions as object) },
   });
   client.duplicate = (_, changes) => clusterClient(seeds, route, purpose, { ...options, ...changes }) as never;
   client.on("+node", (node: Redis) => {
-    monitor(node, route, silenceMs(route, purpose));
-    watchForSuccessor(client, node);
+    checkHealth(node, route, silenceMs(route, purpose));
+    refreshSlotsWhileConnecting(client, node);
   });
   return withDeadlines(client, route, purpose);
 }
 
-/** A node that is slow to let us in may have been replaced, and a new map of the slots ends the wait for it. */
-function watchForSuccessor(cluster: Cluster, node: Redis): void {
+/** A node that is slow to accept a connection may have failed over, so the slot map is refreshed meanwhile. */
+function refreshSlotsWhileConnecting(cluster: Cluster, node: Redis): void {
   node.on("connecting", () => {
     const timer = setInterval(() => {
       if (node.status !== "connecting") clearInterval(timer);

@@ -1,7 +1,7 @@
 import { Socket } from "node:net";
 import { AbstractConnector, type RedisOptions } from "ioredis";
+import { batchWrites } from "./batch-writes.js";
 import { dial } from "./dial.js";
-import { gatherWrites } from "./gather-writes.js";
 import type { RedisSocket, Route, ServerInfo } from "./route.js";
 import type { Address } from "./url.js";
 
@@ -21,7 +21,7 @@ export function connectorFor(route: Route): NonNullable<RedisOptions["Connector"
       this.#opening = connection;
       try {
         const { host, port } = (await route.locate?.(connection)) ?? this.#options;
-        this.stream = gatherWrites(await dial(route, { host, port }, connection));
+        this.stream = batchWrites(await dial(route, { host, port }, connection));
       } catch (error) {
         this.firstError = error as Error;
         if (this.#opening === connection) route.failed?.(this.firstError);
@@ -36,9 +36,9 @@ export function connectorFor(route: Route): NonNullable<RedisOptions["Connector"
     override check(server: ServerInfo): boolean {
       const socket: RedisSocket = this.stream;
       socket.serverInfo = server;
-      const objection = route.objection?.(server);
-      if (objection) socket.destroy(objection);
-      return !objection;
+      const error = route.checkServer?.(server);
+      if (error) socket.destroy(error);
+      return !error;
     }
 
     override disconnect(): void {

@@ -1,20 +1,20 @@
 import type { Command } from "ioredis";
 import { tickMsFor } from "./ticks.js";
 
-/** Fails the commands that take too long. It stands in for ioredis's `commandTimeout`, which goes by the clock. */
+/** Fails the commands that take too long. ioredis's `commandTimeout` also counts the time that our event loop is blocked. */
 export class Deadlines {
   /** Each open command and when it was sent, oldest first. */
   readonly #open = new Map<Command, number>();
   readonly #limitMs: number;
-  readonly #patient: boolean;
+  readonly #resetOnReply: boolean;
   #nowMs = 0;
   #answeredMs = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  /** If `patient`, each answer starts the wait anew, so that a long line of commands that is moving never fails. */
-  constructor(limitMs: number, patient: boolean) {
+  /** With `resetOnReply`, each reply restarts the timeout, so that a long pipeline that makes progress never fails. */
+  constructor(limitMs: number, resetOnReply: boolean) {
     this.#limitMs = limitMs;
-    this.#patient = patient;
+    this.#resetOnReply = resetOnReply;
   }
 
   add(command: Command): void {
@@ -23,7 +23,7 @@ export class Deadlines {
     const { resolve, reject } = command;
     command.resolve = (reply) => {
       this.#open.delete(command);
-      if (this.#patient) this.#answeredMs = this.#nowMs;
+      if (this.#resetOnReply) this.#answeredMs = this.#nowMs;
       resolve(reply);
     };
     command.reject = (error) => {

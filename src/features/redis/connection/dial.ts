@@ -6,14 +6,16 @@ import { afterTicks } from "./ticks.js";
 import type { Address } from "./url.js";
 
 /**
- * Opens a socket that has signed in, is on its database, and has a server that is not loading. ioredis would do the
+ * Opens a socket that is authenticated, has selected its database, and leads to a server that is not loading. ioredis would do the
  * first two itself, but it cannot wait for credentials, and goes on with database 0 if the number is refused.
  */
 export async function dial(route: Route, address: Address, connection: AbortController): Promise<RedisSocket> {
   const { signal } = connection;
   signal.throwIfAborted();
   const where = { ...address, ...route.net };
-  const socket: RedisSocket = route.tls ? connectTls({ ...where, ...tlsFor(route, address) }) : connect(where);
+  const socket: RedisSocket = route.tls
+    ? connectTls({ ...where, ...tlsFor(route.tls(), route.names, address) })
+    : connect(where);
   signal.addEventListener("abort", () => socket.destroy(signal.reason));
   socket.on("error", (error) => connection.abort(error));
   socket.on("close", () => connection.abort(new Error("Redis closed the connection")));
@@ -25,10 +27,10 @@ export async function dial(route: Route, address: Address, connection: AbortCont
     awaited = "the credentials function";
     const credentials = await Promise.race([route.credentials(), once(signal, "abort").then(() => undefined)]);
     awaited = "an answer";
-    const ask = (...command: string[]): Promise<string | undefined> => refusalOf(socket, command, signal);
+    const ask = (...command: string[]): Promise<string | undefined> => errorReplyTo(socket, command, signal);
     if (credentials) {
       checkLogin(await ask("AUTH", ...authArguments(credentials)));
-      socket.signInAgainAtMs = renewalTime(credentials);
+      socket.reauthenticateAtMs = renewalTime(credentials);
     }
     const refusal = await ask("PING");
     checkLogin(refusal);
@@ -44,9 +46,9 @@ export async function dial(route: Route, address: Address, connection: AbortCont
   }
 }
 
-function tlsFor({ tls, names }: Route, { host }: Address): ConnectionOptions {
-  const servername = tls?.servername ?? [host, ...names].find((name) => !isIP(name));
-  const accepted = tls?.servername ? [tls.servername] : isIP(host) ? [host, ...names] : [host];
+function tlsFor(tls: ConnectionOptions, names: readonly string[], { host }: Address): ConnectionOptions {
+  const servername = tls.servername ?? [host, ...names].find((name) => !isIP(name));
+  const accepted = tls.servername ? [tls.servername] : isIP(host) ? [host, ...names] : [host];
   return {
     checkServerIdentity(_, certificate) {
       const errors = accepted.map((name) => checkServerIdentity(name, certificate));
@@ -58,7 +60,7 @@ function tlsFor({ tls, names }: Route, { host }: Address): ConnectionOptions {
 }
 
 /** Sends a command whose answer is one line. Resolves to that line if it is an error. */
-async function refusalOf(socket: Socket, command: string[], signal: AbortSignal): Promise<string | undefined> {
+async function errorReplyTo(socket: Socket, command: string[], signal: AbortSignal): Promise<string | undefined> {
   socket.write(`*${command.length}\r\n${command.map((word) => `$${Buffer.byteLength(word)}\r\n${word}\r\n`).join("")}`);
   let line = "";
   while (!line.includes("\n") && line.length < 4096) line += (await once(socket.resume(), "data", { signal }))[0];
@@ -67,7 +69,7 @@ async function refusalOf(socket: Socket, command: string[], signal: AbortSignal)
   throw new RedisSetupError("the server at the Redis URL does not speak Redis's protocol; check the host and port");
 }
 
-/** A password for a server that needs none is no fault. */
+/** A password for a server that needs none is not an error. */
 function checkLogin(refusal: string | undefined): void {
   if (!refusal || !/^(WRONGPASS|NOAUTH|ERR invalid password)/.test(refusal)) return;
   throw new RedisSetupError(`Redis refused the user name or password: ${refusal}`);
@@ -76,7 +78,7 @@ function checkLogin(refusal: string | undefined): void {
 function explain(error: NodeJS.ErrnoException, socket: Socket): Error {
   const setup = (message: string): Error => new RedisSetupError(`${message}: ${error.message.trim()}`);
   if (error.code === "ERR_TLS_CERT_ALTNAME_INVALID") {
-    return setup("Redis's certificate is for another name; set REDIS_TLS_SERVER_NAME (in code, tls.servername)");
+    return setup("Redis's certificate is for another name; set REDIS_TLS_SERVER_NAME (in code, tls.serverName)");
   }
   if (error.code && error.code === String((socket as TLSSocket).authorizationError)) {
     return setup("Redis's certificate is not trusted; for a private CA set REDIS_TLS_CA_FILE (in code, tls.ca)");

@@ -1,4 +1,4 @@
-import type { Cluster, Redis } from "ioredis";
+import { Cluster, type Redis } from "ioredis";
 import { clusterClient, nodeClient, type Purpose } from "./clients.js";
 import { type Extras, extras, type RedisClient } from "./extras.js";
 import { Outages } from "./outages.js";
@@ -12,6 +12,8 @@ export interface OpenOptions {
   purpose?: Purpose;
   /** `false` for BullMQ, which puts the prefix before its keys itself. */
   prefixed?: boolean;
+  /** `false` for a subscriber that subscribes again by itself. */
+  autoResubscribe?: boolean;
   /** `false` leaves it to another client of this Redis to log its outages. */
   logged?: boolean;
 }
@@ -35,7 +37,7 @@ export async function openClient(target: RedisTarget, options: OpenOptions = {})
 
 /** A consumer's client starts to connect at once, and any other on `connect()`. */
 export function createClient(target: RedisTarget, options: OpenOptions, failed?: Route["failed"]): RedisClient {
-  const { purpose = "commands", prefixed = true } = options;
+  const { purpose = "commands", prefixed = true, autoResubscribe = true } = options;
   const { sentinel, cluster, waitForReplicas = 0 } = target.options;
   const { path: _, tls: __, family: ___, ...query } = target.url.query;
   const keyPrefix = prefixed ? target.keyPrefix : "";
@@ -43,10 +45,10 @@ export function createClient(target: RedisTarget, options: OpenOptions, failed?:
   if (sentinel) route.locate = sentinelLocator(sentinel.name, target.addresses, target.sentinelRoute);
   const client = cluster
     ? clusterClient(target.addresses, route, purpose, { keyPrefix, redisOptions: query })
-    : nodeClient(route, purpose, { ...target.addresses[0], keyPrefix, ...query });
+    : nodeClient(route, purpose, { ...target.addresses[0], keyPrefix, autoResubscribe, ...query });
   const own: Extras = {
     target,
-    subscriber: () => ("slots" in client ? clusterSubscriber(client, target) : subscriber(client, target)),
+    subscriber: () => (client instanceof Cluster ? clusterSubscriber(client, target) : subscriber(client, target)),
     replicated: waitForReplicas > 0 ? replication(client, waitForReplicas, target.route.timeoutMs) : undefined,
   };
   return Object.assign(client, { [extras]: own });
@@ -54,13 +56,12 @@ export function createClient(target: RedisTarget, options: OpenOptions, failed?:
 
 /** A subscriber cannot always ask for its server's role, so it goes where the publisher goes. */
 function subscriber(publisher: Redis, target: RedisTarget): Redis {
-  const client = createClient(target, {}) as Redis;
+  const client = createClient(target, { autoResubscribe: false }) as Redis;
   const serverOf = ({ stream }: Redis): string | undefined => (stream as RedisSocket).serverInfo?.run_id;
   const follow = (): void => {
     if (client.status === "ready" && serverOf(client) !== serverOf(publisher)) client.disconnect(true);
   };
   publisher.on("ready", follow);
-  client.options.autoResubscribe = false;
   return client.on("end", () => publisher.off("ready", follow));
 }
 

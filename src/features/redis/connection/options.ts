@@ -2,6 +2,7 @@ import type { ConnectionOptions } from "node:tls";
 import type { Logger } from "../../../core/log/logger.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
+import type { PemSource, TlsParts } from "../../../core/settings/pem.js";
 import type { RedisUrl } from "./url.js";
 
 /** What a connection signs in with. */
@@ -20,7 +21,7 @@ export interface RedisOptions {
   keyPrefix?: string | undefined;
   /** How long a command may take. 500 by default. */
   timeoutMs?: number | undefined;
-  /** Told once when the connection is lost and once when it is back, and of a server that is set up unsafely. */
+  /** Logs each outage and recovery once, and unsafe server settings. */
   log?: Logger | undefined;
   /** The URL's hosts are Sentinels that watch the primary of this `name`. The login here is the Sentinels' own. */
   sentinel?:
@@ -33,8 +34,15 @@ export interface RedisOptions {
         password?: string | undefined;
       }
     | undefined;
-  /** For a `rediss://` URL: `ca`, `cert`, `key`, `servername` and the other options of `tls.connect`. */
-  tls?: ConnectionOptions | undefined;
+  /** For a `rediss://` URL: `ca`, `cert`, `key`, `serverName` and the other options of `tls.connect`. */
+  tls?:
+    | (ConnectionOptions & {
+        /** The name to send (SNI) and to expect in the certificate. Node's `servername` works too. */
+        serverName?: string | undefined;
+        /** @internal The files that the settings name. */
+        files?: TlsParts<PemSource>;
+      })
+    | undefined;
   /** Asked for each new connection, in place of the URL's password. */
   credentials?: (() => RedisCredentials | PromiseLike<RedisCredentials>) | undefined;
   /** How many replicas must confirm a new job, a lock or a change to an API key (`WAIT`). 0 by default. */
@@ -73,6 +81,6 @@ export function checkOptions(url: RedisUrl, options: RedisClusterOptions): void 
   refuse(tls && !url.secure, "TLS settings for Redis need a rediss:// URL");
   refuse(tls && !tls.cert !== !tls.key, "a client certificate for Redis needs both the certificate and its key");
   refuse(cluster && url.db !== 0, "a Redis Cluster is used with database 0: take the number out of the URL");
-  // Redis hashes a whole key if its first braces are empty, and that would part keys which must share a slot.
+  // Redis hashes a whole key if its first braces are empty, and that would separate keys which must share a slot.
   refuse(cluster && /^[^{]*\{\}/.test(keyPrefix), "in a Redis Cluster, the key prefix cannot have an empty {}");
 }

@@ -3,11 +3,11 @@ import type { Redis } from "ioredis";
 import type { Logger } from "../../../core/log/logger.js";
 import { RedisSetupError } from "./route.js";
 
-/** Knows why a client is down, and logs each outage once, however many attempts it takes. */
+/** Records why a client is down, and logs each outage once, however many attempts it takes. */
 export class Outages {
   #reason: Error | undefined;
 
-  /** What will keep the client down until someone changes a setting. */
+  /** The configuration error that keeps the client down, if there is one. */
   get fault(): Error | undefined {
     return this.#reason instanceof RedisSetupError ? this.#reason : undefined;
   }

@@ -3,7 +3,7 @@ import { type Cluster, Command, type Redis } from "ioredis";
 import type { Replicated } from "./extras.js";
 
 export function replication(client: Redis | Cluster, replicas: number, timeoutMs: number): Replicated {
-  // `WAIT` holds its connection up, so the writes that end during one share the next.
+  // `WAIT` blocks its connection, so the writes that end during one share the next.
   const waits = new WeakMap<object, { last: Promise<unknown>; next?: Promise<number> | undefined }>();
 
   function wait(node: Redis, socket: object): Promise<number> {
@@ -21,7 +21,7 @@ export function replication(client: Redis | Cluster, replicas: number, timeoutMs
 
   return async (key, write) => {
     const node = nodeOf(client, key);
-    // `WAIT` speaks only for the connection that wrote. A Cluster's node has one for life, which opens on first use.
+    // `WAIT` covers only the writes of its own connection. A Cluster's node opens its connection on first use.
     const socket = node?.stream;
     const result = await write();
     const confirmed = node && node === nodeOf(client, key) ? await wait(node, socket ?? node.stream) : 0;

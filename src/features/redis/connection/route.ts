@@ -6,27 +6,27 @@ import type { Address } from "./url.js";
 /** The fields of `INFO`. It is empty if the user may not run that command. */
 export type ServerInfo = Readonly<Record<string, string | undefined>>;
 
-/** How a client's connections find a server, sign in, and judge what they found. */
+/** How a client's connections find a server, authenticate, and check that it is the right one. */
 export interface Route {
   /** Where to connect, if not to the client's own host. Aborting `connection` drops it; it aborts when it closes. */
   locate?: ((connection: AbortController) => Address | Promise<Address>) | undefined;
-  /** Why this server will not do. It is asked on connecting, and each second after. */
-  objection?: ((server: ServerInfo) => Error | undefined) | undefined;
-  /** Told why a connection could not be opened. */
+  /** Gives an error for a server that must not be used. Called on connecting, and then each second. */
+  checkServer?: ((server: ServerInfo) => Error | undefined) | undefined;
+  /** Called when a connection could not be opened. */
   failed?: ((error: Error) => void) | undefined;
   readonly credentials: () => Promise<RedisCredentials | undefined>;
   readonly db: number;
   readonly net: Pick<TcpNetConnectOpts, "family"> & { path?: string };
-  readonly tls: ConnectionOptions | undefined;
-  /** The URL's hosts. A certificate for one of them also vouches for a node that is announced by its IP address. */
+  readonly tls: (() => ConnectionOptions) | undefined;
+  /** The URL's hosts. A certificate for one of them is also accepted from a node that is announced by its IP address. */
   readonly names: readonly string[];
   readonly timeoutMs: number;
 }
 
 /** A connection, and what is known about its other end. */
-export type RedisSocket = Socket & { serverInfo?: ServerInfo; signInAgainAtMs?: number };
+export type RedisSocket = Socket & { serverInfo?: ServerInfo; reauthenticateAtMs?: number };
 
-/** A failure that trying again will not mend, so at start-up it stops the app. */
+/** A configuration error. Retrying cannot fix it, so at start-up it stops the app. */
 export class RedisSetupError extends Error {}
 
 /** Two thirds of the way to the expiry, which leaves time to try again. */

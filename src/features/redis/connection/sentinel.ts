@@ -4,8 +4,8 @@ import { nodeClient } from "./clients.js";
 import { RedisSetupError, type Route } from "./route.js";
 import type { Address } from "./url.js";
 
-/** A primary that Sentinel has replaced takes writes, and loses them, until Sentinel gets round to telling it. */
-const askEveryMs = 250;
+/** After a failover, the old primary accepts writes, and loses them, until Sentinel demotes it. */
+const pollEveryMs = 250;
 
 /** Finds the primary for a connection, and drops the connection once Sentinel names another. */
 export function sentinelLocator(name: string, sentinels: readonly Address[], route: Route): Route["locate"] {
@@ -51,7 +51,7 @@ export function sentinelLocator(name: string, sentinels: readonly Address[], rou
 
     async function follow(primary: Address): Promise<void> {
       for (;;) {
-        await sleep(askEveryMs, undefined, { signal });
+        await sleep(pollEveryMs, undefined, { signal });
         // The primary can serve while no Sentinel does.
         const { host, port } = await ask().catch(() => primary);
         if (host !== primary.host || port !== primary.port)

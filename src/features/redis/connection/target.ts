@@ -1,7 +1,7 @@
-import { type ConnectionOptions, createSecureContext, type SecureContext } from "node:tls";
 import { messageOf } from "../../../core/errors/inspect.js";
 import { checkOptions, type RedisClusterOptions, type RedisCredentials, useCluster, useSentinel } from "./options.js";
 import { RedisSetupError, type Route, type ServerInfo } from "./route.js";
+import { tlsOptions } from "./tls.js";
 import { type Address, parseRedisUrl, type RedisUrl } from "./url.js";
 
 /** One Redis, as settings describe it, and what all the connections to it share. It opens none. */
@@ -30,17 +30,17 @@ export class RedisTarget {
     this.route = {
       db,
       net: { family: Number(query.family ?? 0), ...(query.path && { path: query.path }) },
-      tls: secure ? { secureContext: secureContextOf(options.tls), ...options.tls } : undefined,
+      tls: secure ? tlsOptions(options.tls, (message) => this.warn(message)) : undefined,
       names: hosts.map(({ host }) => host),
       timeoutMs: options.timeoutMs ?? 500,
       credentials: () => this.#credentials(),
-      objection: (server) => this.#objection(server),
+      checkServer: (server) => this.#checkServer(server),
     };
   }
 
   get sentinelRoute(): Route {
     const { username, password } = this.options.sentinel ?? {};
-    const objection = (server: ServerInfo): Error | undefined =>
+    const checkServer = (server: ServerInfo): Error | undefined =>
       (modeOf(server) ?? "sentinel") === "sentinel"
         ? undefined
         : new RedisSetupError(
@@ -49,7 +49,7 @@ export class RedisTarget {
     return {
       ...this.route,
       db: 0,
-      objection,
+      checkServer,
       credentials: async () => (password ? { username, password } : undefined),
     };
   }
@@ -58,7 +58,7 @@ export class RedisTarget {
     return new RedisTarget(this.#text, { ...this.options, ...changes });
   }
 
-  /** Says a thing once. */
+  /** Logs each distinct warning once. */
   warn(message: string): void {
     if (this.#warned.has(message)) return;
     this.#warned.add(message);
@@ -81,7 +81,7 @@ export class RedisTarget {
     throw new RedisSetupError("the credentials function for Redis must give { password, username?, expiresAtMs? }");
   }
 
-  #objection(server: ServerInfo): Error | undefined {
+  #checkServer(server: ServerInfo): Error | undefined {
     const { role, maxmemory_policy: policy = "noeviction" } = server;
     if (modeOf(server) === "sentinel") return new RedisSetupError(`the Redis URL names a Sentinel: ${useSentinel}`);
     if (modeOf(server) === "cluster" && !this.options.cluster) {
@@ -102,14 +102,6 @@ export class RedisTarget {
     if (this.needsPrimary) return new Error("the address leads to a replica, not to the primary");
     this.warn("the Redis URL leads to a replica, which takes no writes");
     return undefined;
-  }
-}
-
-function secureContextOf(tls: ConnectionOptions | undefined): SecureContext {
-  try {
-    return createSecureContext(tls);
-  } catch (cause) {
-    throw new RedisSetupError(`the client certificate for Redis and its key cannot be used: ${messageOf(cause)}`);
   }
 }
 

@@ -6,19 +6,19 @@ import { finishesWithin } from "../../../core/time/wait.js";
 import { maxBlockMs } from "../../redis/connection/clients.js";
 import { createClient } from "../../redis/connection/open.js";
 import type { RedisTarget } from "../../redis/connection/target.js";
+import { traceMetadata } from "../../telemetry/tracing/trace-context.js";
 import { LockError } from "../locks/lock.js";
 import type { Cycle } from "../worker-call.js";
 import { givenId, type PayloadCodec, payloadOf, queuePrefix, readTrace, storedName } from "./format.js";
-import { traceMetadata } from "./trace-carrier.js";
 import type { JobWorkerOptions } from "./types.js";
 
-/** A job that has outlived this many consumers is probably what kills them, so it goes to the failed set. */
+/** A job that has stalled this often is probably what crashes its consumers, so it goes to the failed set. */
 const maxStalledCount = 5;
 /** How long a stopping consumer waits for Redis to take its last commands. */
 const lastWriteMs = 1000;
 
 /** Blocks only briefly, so that a connection which has gone silent can be told from a queue which is empty. */
-class AlertWorker<T> extends Worker<T> {
+class ShortPollWorker<T> extends Worker<T> {
   override get maximumBlockTimeout(): number {
     return maxBlockMs / 1000;
   }
@@ -70,7 +70,7 @@ export async function consumeJobs<T>(
 
   const connection = createClient(target, { purpose: "consumer", prefixed: false });
   connection.on("error", () => {});
-  const worker = new AlertWorker<T>(storedName(queue, connection.isCluster), process, {
+  const worker = new ShortPollWorker<T>(storedName(queue, connection.isCluster), process, {
     connection,
     prefix: queuePrefix(target.keyPrefix),
     concurrency,

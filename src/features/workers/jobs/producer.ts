@@ -5,6 +5,7 @@ import { type RedisClient, replicated } from "../../redis/connection/extras.js";
 import { openClient } from "../../redis/connection/open.js";
 import type { RedisTarget } from "../../redis/connection/target.js";
 import { queuePrefix, storedName } from "./format.js";
+import { watchForWorker } from "./no-worker.js";
 
 export interface NewJob {
   name: string;
@@ -20,6 +21,7 @@ export class Producer {
   readonly queue: Queue;
   readonly #redis: RedisClient;
   readonly #timeoutMs: number;
+  readonly #stopWatching: () => void;
   #reconnecting: Promise<unknown> | undefined;
 
   static async open(name: string, target: RedisTarget, logged: boolean): Promise<Producer> {
@@ -38,6 +40,7 @@ export class Producer {
     });
     // Each command rejects by itself.
     this.queue.on("error", () => {});
+    this.#stopWatching = watchForWorker(this.queue, name, target);
   }
 
   /** Every job has an ID, so a batch whose answer is lost can be sent once more. */
@@ -56,6 +59,7 @@ export class Producer {
   }
 
   async close(): Promise<void> {
+    this.#stopWatching();
     await this.queue.close();
     this.#redis.disconnect();
   }

@@ -1,6 +1,8 @@
 import type { DescMessage, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Queue } from "bullmq";
+import { currentCall } from "../../../core/call/call.js";
+import { createKey } from "../../../core/call/key.js";
 import { randomId } from "../../../core/call/random-id.js";
 import { Code } from "../../../core/errors/code.js";
 import { StatusError } from "../../../core/errors/status-error.js";
@@ -10,14 +12,14 @@ import { checkNumber } from "../../../core/settings/check-option.js";
 import { lazy } from "../../../core/settings/lazy.js";
 import { connectionKeys } from "../../redis/connection/options.js";
 import { RedisTarget } from "../../redis/connection/target.js";
-import { checkFunction, checking, checkOptional, naming } from "../check.js";
+import { injectTraceContext } from "../../telemetry/tracing/trace-context.js";
+import { checkFunction, checking, checkOptional, checkTypos, naming } from "../check.js";
 import type { WorkerDefinition } from "../definition.js";
 import type { Cycle } from "../worker-call.js";
 import { EnqueueError } from "./enqueue-error.js";
 import { givenId, jobName, type Payload, type PayloadCodec, payloadOf, storedId, storeTrace } from "./format.js";
 import { isJobSchema, type JobSchema, payloadCodec } from "./payload.js";
 import type { NewJob, Producer } from "./producer.js";
-import { currentTrace } from "./trace-carrier.js";
 import type { EnqueueOptions, FailedJob, JobCounts, JobQueueOptions, JobToEnqueue, JobWorkerOptions } from "./types.js";
 
 const loadProducer = lazy(() => import("./producer.js"));
@@ -29,22 +31,26 @@ declare module "../definition.js" {
   }
 }
 
+/** @internal An app's copies of its queues. */
+export const queueCopiesKey = createKey<ReadonlySet<object>>("queue copies");
+
 /** Durable jobs, kept in Redis by BullMQ. `enqueue` takes an `Input`, and a worker gets a `T`. It connects on first use. */
 export class JobQueue<T, Input = T> {
   /** The name that producers and workers find the queue by. */
   readonly name: string;
   readonly #options: JobQueueOptions;
   readonly #codec: PayloadCodec;
-  /** The queue's own Redis, or an app's. */
+  /** The queue's own Redis, or in an app's copy, the app's. */
   #target: RedisTarget | undefined;
-  #attached = false;
+  /** Each running app has a copy of the queue, with its own connection. */
+  readonly #copies = new Set<JobQueue<T, Input>>();
   #opened: Promise<Producer> | undefined;
 
   /** @internal */
-  constructor(name: string, options: JobQueueOptions, schema: JobSchema | undefined) {
+  constructor(name: string, options: JobQueueOptions, codec: PayloadCodec) {
     this.name = name;
     this.#options = options;
-    this.#codec = payloadCodec(schema);
+    this.#codec = codec;
     if (options.redisUrl !== undefined) this.#target = new RedisTarget(options.redisUrl, redisOptionsOf(options));
   }
 
@@ -53,16 +59,16 @@ export class JobQueue<T, Input = T> {
     let job: NewJob;
     try {
       checkKeys(options, ["id", "delayMs"]);
-      job = this.#job(await this.#codec.write(data), options, storeTrace(currentTrace()));
+      job = this.#job(await this.#codec.write(data), options, storeTrace(injectTraceContext()));
     } catch (error) {
       throw naming(`a job for "${this.name}"`, error);
     }
-    return (await this.#add([job]))[0] as string;
+    return (await this.#current().#add([job]))[0] as string;
   }
 
   /** Adds jobs in order, with few round trips, and resolves to their IDs. If one is refused, none is added. */
   async enqueueMany(jobs: Iterable<JobToEnqueue<Input>>): Promise<string[]> {
-    const trace = storeTrace(currentTrace());
+    const trace = storeTrace(injectTraceContext());
     const prepare = async (job: JobToEnqueue<Input>, index: number): Promise<NewJob> => {
       try {
         if (!("data" in Object(job))) throw new TypeError("enqueueMany() takes a list of { data, id?, delayMs? }");
@@ -72,20 +78,21 @@ export class JobQueue<T, Input = T> {
         throw naming(`job ${index} for "${this.name}"`, error);
       }
     };
-    return this.#add(await Promise.all([...jobs].map(prepare)));
+    return this.#current().#add(await Promise.all([...jobs].map(prepare)));
   }
 
   /** The worker that consumes this queue, for `app.worker` or a supervisor. */
   worker(given: JobWorkerOptions<T>): WorkerDefinition {
     const { name = this.name, run, concurrency, leaseMs, retryIf: _, ...options } = given;
     checking(`the worker "${name}"`, () => {
+      checkTypos(given, ["concurrency", "leaseMs", "retryIf"]);
       checkFunction("run", run);
       checkOptional("concurrency", concurrency, { min: 1, whole: true });
       checkOptional("leaseMs", leaseMs, { min: 100, max: 2 ** 31 - 1, whole: true });
     });
     const consume = async (call: Cycle): Promise<void> => {
       const { consumeJobs } = await import("./consumer.js");
-      await consumeJobs(this.name, this.#redis(), this.#codec, given, call);
+      await consumeJobs(this.name, this.#current().#redis(), this.#codec, given, call);
     };
     return { ...options, name, consumes: "jobs", queue: this, run: consume };
   }
@@ -132,34 +139,43 @@ export class JobQueue<T, Input = T> {
     const opening = this.#opened;
     this.#opened = undefined;
     await (await opening?.catch(() => undefined))?.close();
+    await Promise.all([...this.#copies].map((copy) => copy.close()));
   }
 
-  /** @internal Lends the queue an app's Redis, and connects. Resolves to the function that takes it back. */
-  async attach(lent: RedisTarget | undefined, log: Logger): Promise<() => Promise<void>> {
-    if (this.#attached) throw new Error(`the queue "${this.name}" belongs to another app that is running`);
-    const own = this.#target;
-    if (!own && lent) {
-      const changes = redisOptionsOf(this.#options);
-      this.#target = Object.keys(changes).length === 0 ? lent : lent.with(changes);
-      this.#attached = true;
-    } else if (own && !own.options.log) this.#target = own.with({ log });
-    const detach = (): Promise<void> => {
-      this.#attached = false;
-      this.#target = own;
-      return this.close();
+  /** @internal Makes an app's copy of the queue, and connects it. `detach` closes it. */
+  async attach(
+    appRedis: RedisTarget | undefined,
+    log: Logger,
+  ): Promise<{ copy: JobQueue<T, Input>; detach(): Promise<void> }> {
+    const copy = new JobQueue<T, Input>(this.name, this.#options, this.#codec);
+    const changes = redisOptionsOf(this.#options);
+    if (this.#target) copy.#target = this.#target.with({ log, ...changes });
+    else copy.#target = Object.keys(changes).length === 0 ? appRedis : appRedis?.with(changes);
+    await copy.#open();
+    this.#copies.add(copy);
+    const detach = async (): Promise<void> => {
+      this.#copies.delete(copy);
+      await copy.close();
+      if (this.#copies.size === 0) await this.close();
     };
-    await (async () => this.#open())().catch((error) => detach().then(() => Promise.reject(error)));
-    return detach;
+    return { copy, detach };
+  }
+
+  /** The copy of the current call's app, or else of the only app. */
+  #current(): JobQueue<T, Input> {
+    const [first = this, ...others] = this.#copies;
+    if (others.length === 0) return first;
+    const own = currentCall()?.operation.app?.values.get(queueCopiesKey) as ReadonlySet<object> | undefined;
+    const copy = [first, ...others].find((each) => own?.has(each));
+    if (copy || this.#target) return copy ?? this;
+    throw new Error(
+      `several running apps have the queue "${this.name}": use it in a handler or a worker of one of them`,
+    );
   }
 
   #job(payload: Payload, { id = randomId(), delayMs }: EnqueueOptions, telemetry: NewJob["opts"]["telemetry"]): NewJob {
-    const {
-      attempts = 5,
-      backoffMs = 1000,
-      keepCompleted = 1000,
-      keepFailed = 10_000,
-      maxBytes = 2 ** 20,
-    } = this.#options;
+    const { attempts = 5, maxAttempts = attempts, backoffMs = 1000, initialBackoffMs = backoffMs } = this.#options;
+    const { keepCompleted = 1000, keepFailed = 10_000, maxBytes = 2 ** 20 } = this.#options;
     checkOptional("delayMs", delayMs, { min: 0, whole: true });
     if (typeof id !== "string" || id === "" || id.length > 256) {
       throw new TypeError("id must be text of 1 to 256 characters");
@@ -169,8 +185,8 @@ export class JobQueue<T, Input = T> {
     const opts = {
       jobId: storedId(id),
       delay: delayMs,
-      attempts,
-      backoff: { type: "exponential", delay: backoffMs, jitter: 0.2 },
+      attempts: maxAttempts,
+      backoff: { type: "exponential", delay: initialBackoffMs, jitter: 0.2 },
       removeOnComplete: keepCompleted,
       removeOnFail: keepFailed,
       telemetry,
@@ -200,7 +216,7 @@ export class JobQueue<T, Input = T> {
     const target = this.#redis();
     // An app logs the outages of its own Redis.
     this.#opened ??= loadProducer()
-      .then(({ Producer }) => Producer.open(this.name, target, !this.#attached))
+      .then(({ Producer }) => Producer.open(this.name, target, this.#options.redisUrl !== undefined))
       .catch((error) => {
         this.#opened = undefined;
         throw error;
@@ -209,7 +225,7 @@ export class JobQueue<T, Input = T> {
   }
 
   async #use<R>(command: (queue: Queue) => Promise<R>): Promise<R> {
-    const { queue } = await this.#open();
+    const { queue } = await this.#current().#open();
     return command(queue).catch((cause) => {
       throw new StatusError(Code.Unavailable, "the job queue is unavailable", { cause, fields: { queue: this.name } });
     });
@@ -247,14 +263,22 @@ export function jobQueue(name: string, options: JobQueueOptions & { schema?: Job
     throw new TypeError(`a queue's name is 1 to 128 letters, digits, "_", "." and "-", not ${JSON.stringify(name)}`);
   }
   return checking(`the queue "${name}"`, () => {
-    const counts = ["attempts", "backoffMs", "maxBytes", "keepCompleted", "keepFailed"] as const;
-    checkKeys(options, ["schema", ...counts, "redisUrl", ...redisKeys]);
+    const counts = [
+      "maxAttempts",
+      "initialBackoffMs",
+      "attempts",
+      "backoffMs",
+      "maxBytes",
+      "keepCompleted",
+      "keepFailed",
+    ] as const;
+    checkKeys(options, ["schema", ...counts, "redisUrl", ...redisKeys], { throws: "always" });
     for (const key of [...counts, "timeoutMs"] as const) {
       checkOptional(key, options[key], { min: key.startsWith("keep") ? 0 : 1, whole: true });
     }
     if (options.schema !== undefined && !isJobSchema(options.schema)) {
       throw new TypeError("schema must be a protobuf message's schema or a Standard Schema");
     }
-    return new JobQueue(name, options, options.schema);
+    return new JobQueue(name, options, payloadCodec(options.schema));
   });
 }

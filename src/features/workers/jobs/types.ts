@@ -6,8 +6,12 @@ export interface JobQueueOptions extends RedisClusterOptions {
   /** For a queue without an app, or on another Redis. */
   redisUrl?: string | undefined;
   /** How often a job is tried before it goes to the failed set. 5 by default. */
+  maxAttempts?: number;
+  /** @deprecated Use `maxAttempts`. */
   attempts?: number;
   /** The wait before the second attempt. It doubles with each one after. 1 second by default. */
+  initialBackoffMs?: number;
+  /** @deprecated Use `initialBackoffMs`. */
   backoffMs?: number;
   /** How many finished jobs are kept. 1,000 by default. */
   keepCompleted?: number;

@@ -92,7 +92,7 @@ async function holding(
       call.settled = call.settled?.then(releaseOnce).finally(() => clearTimeout(timer));
     }
   }
-  // A cycle that blocks the event loop to its end hears of the loss only on release.
+  // A cycle that blocks the event loop to its end learns of the loss only on release.
   if (call.abortReason instanceof LockError) throw call.abortReason;
   return result;
 }

@@ -1,9 +1,12 @@
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
+import { backoffMs as backoffAfter } from "../../../core/time/backoff.js";
 
 /** How soon a worker that fails is started again, and when it is given up on. */
 export interface RestartOptions {
   /** The wait after a first failure. It doubles with each recent failure. 100 by default. */
+  initialBackoffMs?: number;
+  /** @deprecated Use `initialBackoffMs`. */
   backoffMs?: number;
   /** The longest wait, and the wait once the threshold is passed. 15 seconds by default. */
   maxBackoffMs?: number;
@@ -17,33 +20,28 @@ export interface RestartOptions {
   giveUp?: boolean;
 }
 
-const defaults: Required<RestartOptions> = {
-  backoffMs: 100,
-  maxBackoffMs: 15_000,
-  jitter: 0.2,
-  failureThreshold: 5,
-  failureHalfLifeMs: 30_000,
-  giveUp: false,
-};
-
-export interface Verdict {
+export interface RestartDecision {
   readonly overThreshold: boolean;
   /** Absent if there is to be no restart. */
   readonly backoffMs: number | undefined;
 }
 
-/** Gives a function to call at each failure, with the time on a steady clock. */
-export function restartPolicy(given: RestartOptions | false = {}): (nowMs: number) => Verdict {
+/** Gives a function to call at each failure, with the time on a monotonic clock. */
+export function restartPolicy(given: RestartOptions | false = {}): (nowMs: number) => RestartDecision {
   if (given === false) return () => ({ overThreshold: false, backoffMs: undefined });
-  checkKeys(given, Object.keys(defaults));
-  const {
-    backoffMs = defaults.backoffMs,
-    maxBackoffMs = Math.max(defaults.maxBackoffMs, backoffMs),
-    jitter = defaults.jitter,
-    failureThreshold = defaults.failureThreshold,
-    failureHalfLifeMs = defaults.failureHalfLifeMs,
-  } = given;
+  checkKeys(given, [
+    "initialBackoffMs",
+    "backoffMs",
+    "maxBackoffMs",
+    "jitter",
+    "failureThreshold",
+    "failureHalfLifeMs",
+    "giveUp",
+  ]);
+  const { backoffMs = 100, initialBackoffMs = backoffMs, maxBackoffMs = Math.max(15_000, initialBackoffMs) } = given;
+  const { jitter = 0.2, failureThreshold = 5, failureHalfLifeMs = 30_000 } = given;
   checkNumber("restart.backoffMs", backoffMs, { min: 1 });
+  checkNumber("restart.initialBackoffMs", initialBackoffMs, { min: 1 });
   checkNumber("restart.maxBackoffMs", maxBackoffMs, { min: 1 });
   checkNumber("restart.jitter", jitter, { min: 0, max: 1 });
   checkNumber("restart.failureThreshold", failureThreshold, { min: 0 });
@@ -56,7 +54,11 @@ export function restartPolicy(given: RestartOptions | false = {}): (nowMs: numbe
     lastMs = nowMs;
     const overThreshold = failures > failureThreshold;
     if (overThreshold && given.giveUp) return { overThreshold, backoffMs: undefined };
-    const waitMs = overThreshold ? maxBackoffMs : Math.min(backoffMs * 2 ** (failures - 1), maxBackoffMs);
-    return { overThreshold, backoffMs: Math.round(waitMs * (1 + jitter * (2 * Math.random() - 1))) };
+    const waitMs = backoffAfter(overThreshold ? Number.POSITIVE_INFINITY : failures, {
+      initialBackoffMs,
+      maxBackoffMs,
+      jitter,
+    });
+    return { overThreshold, backoffMs: Math.round(waitMs) };
   };
 }

@@ -2,10 +2,10 @@ import { once } from "node:events";
 import { Timer } from "../../../core/time/timer.js";
 import { finishesWithin } from "../../../core/time/wait.js";
 
-/** What a step still gets once the time to stop is up. */
+/** Extra time for a step after the stop's deadline. */
 export const graceMs = 250;
 
-/** The two moments of a stop: when it is asked for, and when its time is up. */
+/** The two signals of a graceful stop: `asked` when it begins, and `overran` at its deadline. */
 export class Stopper {
   readonly #asked = new AbortController();
   readonly #overran = new AbortController();

@@ -166,11 +166,11 @@ describe("supervision", { concurrency: true }, () => {
   });
 
   test("back-off doubles, is capped past the threshold, decays with time, and has jitter", () => {
-    const judge = restartPolicy({ jitter: 0 });
-    const waits = [0, 0, 0, 0, 0, 0].map((nowMs) => judge(nowMs).backoffMs);
+    const onFailure = restartPolicy({ jitter: 0 });
+    const waits = [0, 0, 0, 0, 0, 0].map((nowMs) => onFailure(nowMs).backoffMs);
     assert.deepEqual(waits, [100, 200, 400, 800, 1600, 15_000]);
-    assert.deepEqual(judge(30_000), { overThreshold: false, backoffMs: 800 });
-    assert.equal(judge(3_000_000).backoffMs, 100);
+    assert.deepEqual(onFailure(30_000), { overThreshold: false, backoffMs: 800 });
+    assert.equal(onFailure(3_000_000).backoffMs, 100);
     const firsts = Array.from({ length: 50 }, () => restartPolicy()(0).backoffMs);
     assert.ok(firsts.every((ms) => ms >= 80 && ms <= 120) && new Set(firsts).size > 1);
   });
@@ -192,7 +192,7 @@ describe("supervision", { concurrency: true }, () => {
     await eventually(() => status().state === "stopped");
     await Promise.all([supervisor.stop(), supervisor.stop()]);
     assert.deepEqual([ticks, cleanups, status().runs, status().failures], [2, 1, 1, 0]);
-    assert.equal(lines("cycle end")[0].skipped, true);
+    assert.deepEqual([lines("cycle start").length, lines("cycle end").length], [1, 1]);
   });
 
   test("children are added and removed at run time, outlive a restart, and stop before their parent", async (t) => {

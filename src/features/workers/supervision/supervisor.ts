@@ -6,7 +6,7 @@ import { checkOptional } from "../check.js";
 import type { WorkerDefinition } from "../definition.js";
 import { defaultInterceptors } from "../interceptors.js";
 import { type Locker, memoryLocker } from "../locks/locker.js";
-import type { Host } from "./blueprint.js";
+import type { Host } from "./config.js";
 import { workerMetrics } from "./metrics.js";
 import { Worker, type WorkerSnapshot } from "./worker.js";
 
@@ -30,12 +30,12 @@ export class Supervisor {
   #stopped = false;
 
   /** @internal */
-  constructor(options: SupervisorOptions, hooks: Pick<Host, "interceptorsFor" | "report" | "becameReady">) {
+  constructor(options: SupervisorOptions, hooks: Omit<Host, "log" | "locker" | "meterFor">) {
     const { log = createLogger(), locker = memoryLocker(), metrics } = options;
     this.#host = { log, locker, ...hooks, meterFor: metrics ? workerMetrics(metrics) : () => undefined };
   }
 
-  /** Whether every worker that holds readiness has let go of it. */
+  /** Whether every worker that holds readiness has called `ready()`. */
   get ready(): boolean {
     return this.snapshot().every((worker) => worker.ready);
   }
@@ -53,7 +53,7 @@ export class Supervisor {
   /** Stops a worker and frees its name. Resolves after its clean-up, to whether there was one of that name. */
   async remove(name: string): Promise<boolean> {
     const worker = this.#workers.get(name);
-    await worker?.halt();
+    await worker?.stopAndWait();
     if (this.#workers.get(name) === worker) this.#workers.delete(name);
     return worker !== undefined;
   }
@@ -76,7 +76,7 @@ export class Supervisor {
     const { timeoutMs } = options;
     checkOptional("timeoutMs", timeoutMs, { min: 0 });
     this.#stopped = true;
-    await Promise.all([...this.#workers.values()].map((worker) => worker.halt(timeoutMs)));
+    await Promise.all([...this.#workers.values()].map((worker) => worker.stopAndWait(timeoutMs)));
   }
 
   /** The tree of workers, as plain data. */

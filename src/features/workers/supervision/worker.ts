@@ -4,14 +4,14 @@ import { chain } from "../../../core/call/interceptor.js";
 import { Code } from "../../../core/errors/code.js";
 import { StatusError } from "../../../core/errors/status-error.js";
 import { ambient } from "../../../core/log/context.js";
+import { sleep } from "../../../core/time/wait.js";
 import { type CycleRecord, Cycles } from "../cycles.js";
 import type { WorkerDefinition } from "../definition.js";
 import { LockError } from "../locks/lock.js";
 import { Loop } from "../loop.js";
-import type { Previous } from "../schedule.js";
-import { sleep } from "../sleep.js";
+import type { Outcome } from "../schedule.js";
 import type { Cycle, CycleInit, CycleRunner, Work } from "../worker-call.js";
-import { type Blueprint, blueprintOf, type Host, type WorkerKind } from "./blueprint.js";
+import { configOf, type Host, type WorkerConfig, type WorkerKind } from "./config.js";
 import type { WorkerMeter } from "./metrics.js";
 import { Stopper } from "./stopper.js";
 
@@ -37,9 +37,10 @@ export interface WorkerSnapshot extends Readonly<CycleRecord> {
 export class Worker implements CycleRunner {
   readonly name: string;
   readonly path: string;
+  readonly logLevel: WorkerDefinition["logLevel"];
   readonly #definition: WorkerDefinition;
   readonly #host: Host;
-  readonly #blueprint: Blueprint;
+  readonly #config: WorkerConfig;
   readonly #meter: WorkerMeter | undefined;
   readonly #cycles: Cycles;
   readonly #children = new Map<string, Worker>();
@@ -47,20 +48,21 @@ export class Worker implements CycleRunner {
   readonly #loop: Loop;
   #ending: "stopping" | "stopped" | "failed" | undefined;
   #ready: boolean;
-  #turn: Cycle | undefined;
+  #current: Cycle | undefined;
   #looping: Promise<void> | undefined;
-  #halted: Promise<void> | undefined;
+  #stopped: Promise<void> | undefined;
   #onStopped: (() => void) | undefined;
 
   constructor(definition: WorkerDefinition, host: Host, parent?: Worker) {
-    this.#blueprint = blueprintOf(definition, host, parent !== undefined);
+    this.#config = configOf(definition, host, parent !== undefined);
     this.name = definition.name;
     this.path = parent ? `${parent.path}/${this.name}` : this.name;
+    this.logLevel = definition.logLevel;
     this.#definition = definition;
     this.#host = host;
     this.#meter = host.meterFor(this.path, parent !== undefined);
-    this.#cycles = new Cycles(this, this.#blueprint.operation, host, this.#meter);
-    this.#loop = new Loop(this.#blueprint, host.log, this.#meter);
+    this.#cycles = new Cycles(this, this.#config.operation, host, this.#meter);
+    this.#loop = new Loop(this.#config, host, this.#meter);
     this.#ready = !definition.holdReadiness;
     // Each job that waits for a lock listens.
     setMaxListeners(0, this.#stopper.overran);
@@ -75,7 +77,7 @@ export class Worker implements CycleRunner {
   }
 
   start(): void {
-    if (this.#halted) return;
+    if (this.#stopped) return;
     this.#meter?.count("started");
     // A child is added from inside a cycle, whose call and span must not become its own.
     this.#looping = context.with(ROOT_CONTEXT, () => ambient.run(undefined, () => this.#supervise()));
@@ -95,7 +97,7 @@ export class Worker implements CycleRunner {
 
   async remove(name: string): Promise<boolean> {
     const child = this.#children.get(name);
-    await child?.halt();
+    await child?.stopAndWait();
     return child !== undefined;
   }
 
@@ -105,25 +107,25 @@ export class Worker implements CycleRunner {
   }
 
   stop(): void {
-    void this.halt();
+    void this.stopAndWait();
   }
 
   /** Resolves after the clean-up, and never rejects. */
-  halt(limitMs = Number.POSITIVE_INFINITY): Promise<void> {
+  stopAndWait(limitMs = Number.POSITIVE_INFINITY): Promise<void> {
     const ownLimitMs = Math.min(limitMs, this.#definition.stopTimeoutMs ?? 10_000);
     // Deferred, because a listener of the aborts below may stop this worker again.
-    this.#halted ??= Promise.resolve().then(() => this.#windDown());
+    this.#stopped ??= Promise.resolve().then(() => this.#shutDown());
     this.#stopper.ask(ownLimitMs);
-    this.#turn?.askToStop();
-    for (const child of this.#children.values()) void child.halt(ownLimitMs);
-    return this.#halted;
+    this.#current?.askToStop();
+    for (const child of this.#children.values()) void child.stopAndWait(ownLimitMs);
+    return this.#stopped;
   }
 
   async cycle(init: CycleInit, work: Work): Promise<void> {
     // An item must not be lost because an interceptor found its lock taken.
     for (;;) {
       const call = this.#cycles.create(init);
-      await this.#cycles.perform(call, this.#blueprint.chain, work);
+      await this.#cycles.perform(call, this.#config.chain, work);
       if (!call.heldElsewhere) return;
       if (this.overran.aborted) throw new StatusError(Code.Unavailable, "the worker stopped while waiting for a lock");
       await sleep(100, this.overran);
@@ -133,7 +135,7 @@ export class Worker implements CycleRunner {
   snapshot(): WorkerSnapshot {
     return {
       name: this.name,
-      kind: this.#blueprint.kind,
+      kind: this.#config.kind,
       state: this.#ending ?? this.#loop.state,
       singleton: Boolean(this.#definition.singleton),
       ready: this.#ready,
@@ -146,36 +148,36 @@ export class Worker implements CycleRunner {
   async #supervise(): Promise<void> {
     const signal = this.#stopper.asked;
     await sleep(this.#definition.initialDelayMs ?? 0, signal);
-    if (await this.#loop.run((init) => this.#takeTurn(this.#cycles.create(init)), signal)) this.ready();
+    if (await this.#loop.run((init) => this.#runCycle(this.#cycles.create(init)), signal)) this.ready();
   }
 
-  async #takeTurn(call: Cycle): Promise<Previous> {
-    const { gate, chain: inner } = this.#blueprint;
-    this.#turn = call;
+  async #runCycle(call: Cycle): Promise<Outcome> {
+    const { lock, chain: inner } = this.#config;
+    this.#current = call;
     try {
       if (this.#definition.consumes) await this.#consume(call);
-      else await this.#cycles.perform(call, chain(gate, inner), () => this.#definition.run(call));
-      // A replica that stands by has nothing to warm.
+      else await this.#cycles.perform(call, chain(lock, inner), () => this.#definition.run(call));
+      // A standby replica does not run the worker, so it must not wait for it.
       if (call.heldElsewhere && this.#definition.singleton) this.ready();
       return call.skipped ? "skipped" : "succeeded";
     } catch (error) {
-      // Trouble with a lock is not the worker's, and back-off would only delay the next try.
+      // A lock error is not the worker's failure, and a back-off would only delay the next try.
       return error instanceof LockError ? (error.reason === "lost" ? "skipped" : "blocked") : "failed";
     } finally {
       await call.settled;
       await this.#cycles.idle();
-      this.#turn = undefined;
-      // They ran under a lock that is now free for another replica, which will add its own.
+      this.#current = undefined;
+      // The lock is released, so the children stop: the next leader starts its own.
       const leader = this.#definition.singleton && !call.interval;
       if (leader) await Promise.all(this.children.map((name) => this.remove(name)));
     }
   }
 
-  /** A consumer's `run` is no cycle. Only if it fails does it become one, so that the chain hears of the failure. */
+  /** A consumer's read loop runs outside the interceptors. If it fails, the error is passed through them as a cycle. */
   async #consume(call: Cycle): Promise<void> {
     call.onAbort((reason) => call.stopping || this.#cycles.abortAll(reason));
     try {
-      await call.perform(this.#blueprint.gate, () => this.#definition.run(call));
+      await call.perform(this.#config.lock, () => this.#definition.run(call));
     } catch (error) {
       if (error instanceof LockError) this.#cycles.fail(call, error);
       else await this.cycle({ attempt: call.attempt }, () => Promise.reject(error)).catch(() => {});
@@ -183,7 +185,7 @@ export class Worker implements CycleRunner {
     }
   }
 
-  async #windDown(): Promise<void> {
+  async #shutDown(): Promise<void> {
     const { log } = this.#host;
     this.#ending = "stopping";
     await this.#stopper.wait(Promise.allSettled([this.#looping]), () => {

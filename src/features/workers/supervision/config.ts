@@ -3,45 +3,48 @@ import { chain, type Interceptor } from "../../../core/call/interceptor.js";
 import type { Operation } from "../../../core/call/operation.js";
 import type { Logger } from "../../../core/log/logger.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
+import { checkOneOf } from "../../../core/settings/check-option.js";
 import { timeout } from "../../interceptors/timeout.js";
 import { traceId } from "../../interceptors/trace-id.js";
+import { traceIdHeader } from "../../telemetry/tracing/trace-context.js";
 import { checkFunction, checking, checkOptional } from "../check.js";
 import type { WorkerDefinition } from "../definition.js";
-import { traceIdHeader } from "../jobs/trace-carrier.js";
 import { checkTtl, defaultTtlMs, lock } from "../locks/lock.js";
 import type { Locker } from "../locks/locker.js";
 import { createSchedule, type Schedule } from "../schedule.js";
 import type { WorkerMeter } from "./metrics.js";
-import { restartPolicy, type Verdict } from "./restart.js";
+import { type RestartDecision, restartPolicy } from "./restart.js";
 
 /** What the workers of one supervisor share. */
 export interface Host {
   readonly log: Logger;
   readonly locker: Locker;
   interceptorsFor(operation: Operation): readonly Interceptor[];
-  /** Told of the faults that no interceptor sees: those of a singleton's lock, and of a clean-up. */
+  /** Reports the errors that no interceptor sees: those of a singleton's lock, and of a clean-up. */
   report(error: unknown, call: Call | undefined): void;
-  /** Told once, when a worker lets go of readiness. */
+  /** Called once, when a worker with `holdReadiness` becomes ready. */
   becameReady?(name: string): void;
+  /** Runs the app's readiness checks, and gives the names of those that fail. */
+  failingChecks?(): Promise<readonly string[]>;
   meterFor(path: string, isChild: boolean): WorkerMeter | undefined;
 }
 
 /** What starts a worker's cycles. */
 export type WorkerKind = "long-running" | "periodic" | "cron" | "items" | "jobs";
 
-/** What a definition comes to, for one worker. */
-export interface Blueprint {
+/** A worker's definition, checked and ready to run. */
+export interface WorkerConfig {
   readonly kind: WorkerKind;
   readonly operation: Operation;
   readonly schedule: Schedule;
-  readonly judge: (nowMs: number) => Verdict;
-  /** A singleton's lock. It is outside the chain, so a cycle that another replica runs leaves no trace here. */
-  readonly gate: Interceptor;
+  readonly onFailure: (nowMs: number) => RestartDecision;
+  /** A singleton's lock. It is outside the chain, so a cycle that another replica runs is not logged or counted here. */
+  readonly lock: Interceptor;
   readonly chain: Interceptor;
 }
 
 /** Checks a definition. An error names the worker and the option. */
-export function blueprintOf(definition: WorkerDefinition, host: Host, isChild: boolean): Blueprint {
+export function configOf(definition: WorkerDefinition, host: Host, isChild: boolean): WorkerConfig {
   if (typeof definition?.name !== "string" || definition.name === "") throw new TypeError("a worker needs a name");
   return checking(`the worker "${definition.name}"`, () => {
     checkDefinition(definition);
@@ -59,8 +62,8 @@ export function blueprintOf(definition: WorkerDefinition, host: Host, isChild: b
       kind: consumes ?? (cron !== undefined ? "cron" : everyMs !== undefined ? "periodic" : "long-running"),
       operation,
       schedule,
-      judge: restartPolicy(definition.restart),
-      gate: lockOptions ? lock(host.locker, { ...lockOptions, ttlMs: leaseMs }, true) : chain(),
+      onFailure: restartPolicy(definition.restart),
+      lock: lockOptions ? lock(host.locker, { ...lockOptions, ttlMs: leaseMs }, true) : chain(),
       chain: chain(traceId(traceIdHeader), ...host.interceptorsFor(operation), ...deadline, ...interceptors),
     };
   });
@@ -75,9 +78,23 @@ function leaseWithin(ttlMs: number, askEveryMs: number): number {
 }
 
 const publicKeys = [
-  ...["name", "run", "everyMs", "cron", "timeZone", "jitterMs", "initialDelayMs", "singleton", "everyProcess"],
-  ...["interceptors", "timeoutMs", "restart", "stopTimeoutMs", "holdReadiness", "cleanup"],
-];
+  "name",
+  "run",
+  "everyMs",
+  "cron",
+  "timeZone",
+  "jitterMs",
+  "initialDelayMs",
+  "singleton",
+  "everyProcess",
+  "interceptors",
+  "timeoutMs",
+  "restart",
+  "stopTimeoutMs",
+  "holdReadiness",
+  "cleanup",
+  "logLevel",
+] as const;
 
 /** The schedule, restart and lock options are checked by what is made from them. */
 function checkDefinition(definition: WorkerDefinition): void {
@@ -85,6 +102,7 @@ function checkDefinition(definition: WorkerDefinition): void {
   // An instance of a class may keep fields of its own.
   if (Object.getPrototypeOf(definition) === Object.prototype) checkKeys(options, publicKeys);
   checkFunction("run", definition.run);
+  checkOneOf("logLevel", options.logLevel ?? "info", ["trace", "debug", "info"]);
   if (definition.cleanup !== undefined) checkFunction("cleanup", definition.cleanup);
   checkOptional("initialDelayMs", options.initialDelayMs, { min: 0 });
   checkOptional("timeoutMs", options.timeoutMs, { min: 1 });
