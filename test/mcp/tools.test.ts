@@ -192,7 +192,8 @@ test("shutdown lets a running tool call finish", async (t) => {
   const answer = post(calling("File", { title: "Leak" }), clerk);
   const finish = await eventually(() => waiting[0]);
   const stopped = app.stop();
-  setTimeout(finish, 100, { title: "Done" });
+  await eventually(() => app.logs.some(({ msg }) => msg === "shutting down"));
+  finish({ title: "Done" });
   assert.equal((await answer).message.result.structuredContent.title, "Done");
   await stopped;
 });

@@ -3,7 +3,7 @@ import { once } from "node:events";
 import { createRequire } from "node:module";
 import { createServer } from "node:net";
 import { test } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate as nextTurn } from "node:timers/promises";
 import { propagation, SpanKind, SpanStatusCode, trace } from "@opentelemetry/api";
 import { PgInstrumentation } from "@opentelemetry/instrumentation-pg";
 import { BasicTracerProvider, InMemorySpanExporter, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-node";
@@ -203,7 +203,8 @@ test("a cycle that finishes after it was told to stop has a successful span", as
   const run = async (call) => {
     running = true;
     await once(call.signal, "abort");
-    await sleep(30);
+    // An aborted RPC's span would end after two turns.
+    for (let turn = 0; turn < 4; turn++) await nextTurn();
     withSpan("last step", () => {});
   };
   const { app, spans } = await startTapped(t, { setup: (app) => app.worker({ name: "slow", everyMs: 10, run }) });

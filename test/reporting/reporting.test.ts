@@ -276,7 +276,7 @@ describe("sending", () => {
   test("happens outside the call, and last at shutdown", async (t) => {
     const got = [];
     const report = async ({ message }) => {
-      await new Promise((done) => setTimeout(done, 30));
+      await new Promise((done) => setImmediate(done));
       got.push([message, currentCall()]);
     };
     const setup = (app) => app.afterStop(() => app.reports.message("closing"));

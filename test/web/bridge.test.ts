@@ -4,7 +4,7 @@ import { request as httpRequest } from "node:http";
 import { createRequire } from "node:module";
 import { Readable } from "node:stream";
 import { test } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
+import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
 import { Code, currentCall, StatusError, when } from "cortado";
 import { requireRole, signTestToken } from "cortado/auth";
 import { rateLimit, timeout } from "cortado/interceptors";
@@ -208,7 +208,7 @@ const recordErrors = (errors) => (_call, next) =>
   });
 
 test("each of Hono's routers works, and so does a request that an interceptor holds up", async (t) => {
-  const setup = (app) => app.use((_call, next) => sleep(20).then(next));
+  const setup = (app) => app.use((_call, next) => nextTurn().then(next));
   for (const preset of ["hono", "hono/tiny", "hono/quick"]) {
     const web = new (await import(preset)).Hono({ strict: false }).get("/a/:id", (c) => c.text(c.req.param("id")));
     const { url, accessLine } = await startWeb(t, web, { setup });
@@ -424,7 +424,7 @@ test("shutdown waits for a running request, and ends event streams cleanly", asy
   const web = new Hono()
     .get("/slow", (c) => {
       entered = true;
-      return sleep(200, c.text("finished"));
+      return eventually(() => logs.some(({ msg }) => msg === "shutting down")).then(() => c.text("finished"));
     })
     .get("/events", (c) =>
       streamSSE(c, async (stream) => {
@@ -433,7 +433,7 @@ test("shutdown waits for a running request, and ends event streams cleanly", asy
         aborted = true;
       }),
     );
-  const { url, app } = await startWeb(t, web, { shutdownSeconds: 20 });
+  const { url, app, logs } = await startWeb(t, web, { shutdownSeconds: 20 });
   const events = await fetch(`${url}/events`);
   const slow = send(1, url, "/slow");
   await eventually(() => entered);

@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { test } from "node:test";
-import { setTimeout as sleep } from "node:timers/promises";
 import { requireRole } from "cortado/auth";
 import { csrf, guard, memorySessionStore, sessions } from "cortado/web";
 import fc from "fast-check";
@@ -16,6 +15,9 @@ import { startRedis } from "../support/redis.js";
 import { secret, startWeb, visitor } from "./support.js";
 
 const newSecret = "another secret, just as long as that";
+
+/** What lets each request to `/held` go on. */
+const held = [];
 
 function site(...middleware) {
   const act = (change) => async (c) => {
@@ -33,8 +35,8 @@ function site(...middleware) {
       act((session, c) => session.set("n", c.req.param("n").repeat(Number(c.req.query("times") ?? 1)))),
     )
     .all(
-      "/slow",
-      act((session) => sleep(300).then(() => session.set("n", "slow"))),
+      "/held",
+      act((session) => new Promise((resolve) => held.push(resolve)).then(() => session.set("n", "late"))),
     )
     .all(
       "/flash/:kind",
@@ -115,9 +117,10 @@ for (const [place, makeStore] of Object.entries(stores)) {
       assert.equal((await visit.json("/")).n, undefined);
 
       const stolen = copyOf(visit);
-      const racing = stolen("/slow");
-      await sleep(100);
+      const racing = stolen("/held");
+      const release = await eventually(() => held.pop());
       await visit("/logout");
+      release();
       await racing;
       assert.equal(visit.cookies.size, 0);
       assert.equal((await stolen.json("/")).user, store ? undefined : "bob");

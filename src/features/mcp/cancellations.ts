@@ -3,12 +3,12 @@ import { type Exchange, headerOf } from "../../transport/server/exchange.js";
 import { redisKey } from "../redis/plugin.js";
 
 /**
- * Before the revision of 2026, a client cancels a call by its ID in a second request. IDs repeat between clients, so
- * each is given a random session ID to tell them apart. Nothing is stored under it, and every replica accepts any.
+ * Before revision 2026-07-28, a client cancels a call by its request ID in a second request. IDs repeat between
+ * clients, so each client gets a random session ID. It is stateless: every replica accepts any.
  */
 export class Cancellations {
   readonly #running = new Map<string, () => void>();
-  #tellOthers: ((key: string) => void) | undefined;
+  #broadcast: ((key: string) => void) | undefined;
 
   /** Gives the function to call once the call has ended. */
   track(exchange: Exchange, requestId: unknown, cancel: () => void): (() => void) | undefined {
@@ -20,7 +20,7 @@ export class Cancellations {
 
   cancel(exchange: Exchange, requestId: unknown): void {
     const key = keyOf(exchange, requestId);
-    if (key) (this.#running.get(key) ?? this.#tellOthers)?.(key);
+    if (key) (this.#running.get(key) ?? this.#broadcast)?.(key);
   }
 
   /** The second request may reach another replica, so an app that has a Redis passes it on. */
@@ -28,10 +28,10 @@ export class Cancellations {
     const redis = host.get(redisKey);
     if (!redis) return;
     const bus = (await import("../redis/rooms.js")).redisRoomBus(redis, { prefix: "mcp:" });
-    // The connection reports an outage, and the subscription outlives it.
+    // The Redis connection logs outages itself, and subscribes again after one.
     const failed = (err: unknown): void => host.log.debug({ err }, "MCP cancellations cannot reach other replicas");
     const receive = (packet: Uint8Array): void => this.#running.get(Buffer.from(packet).toString())?.();
-    this.#tellOthers = (key) => void bus.publish("cancel", Buffer.from(key)).catch(failed);
+    this.#broadcast = (key) => void bus.publish("cancel", Buffer.from(key)).catch(failed);
     host.manage({
       name: "mcp",
       start: () => void bus.subscribe("cancel", receive).catch(failed),

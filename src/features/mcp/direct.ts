@@ -9,16 +9,15 @@ import {
 import { type Exchange, headerOf } from "../../transport/server/exchange.js";
 import type { Envelope } from "./message.js";
 
-/** The revisions whose results we know how to write. A later one is left to the SDK. */
+/** The protocol revisions that the fast path supports. The SDK handles any other. */
 const legacyRevisions = ["2025-03-26", "2025-06-18", "2025-11-25"];
 const modernRevision = "2026-07-28";
 
 const plainParams = ["name", "arguments", "_meta"];
 
 /**
- * The SDK makes a server, a `Request` and a `Response` for each message, which costs several times what the call does.
- * So for a tool call that the SDK's own checks find in order, this gives the function that writes its answer. For any
- * other it gives nothing, and the SDK answers.
+ * The fast path of a tool call: returns a serializer for its result, or `undefined` if the SDK must answer. The SDK
+ * makes a server, a `Request` and a `Response` for each message, which costs several times what the call does.
  */
 export function directAnswer(
   exchange: Exchange,

@@ -25,7 +25,7 @@ export function describeFailure(
   return lines.join("\n");
 }
 
-/** Their JSON is mostly the numbers and types of fields, which tell a model nothing. */
+/** Drops the field numbers and types, which are of no use to a model. */
 function describeViolations(init: MessageInitShape<typeof ViolationsSchema>): string {
   const described = create(ViolationsSchema, init).violations.map(({ field, message, ruleId }) => ({
     field: field?.elements.map(stepOf).join("."),

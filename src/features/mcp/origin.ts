@@ -4,8 +4,8 @@ import { type Exchange, headerOf } from "../../transport/server/exchange.js";
 const loopback = /^((.+\.)?localhost|127\.0\.0\.1|\[::1\])$/;
 
 /**
- * Whether a request comes from no browser, or from a page that we trust. That `Origin` matches `Host` proves nothing
- * but on loopback, since a site can point its own name at this machine.
+ * Whether a request comes from no browser, or from a page that we trust. Because of DNS rebinding, an `Origin` that
+ * matches `Host` is trusted only on loopback.
  */
 export function originCheck(url: string | undefined, cors: Origins | undefined): (exchange: Exchange) => boolean {
   const own = url && new URL(url).origin;

@@ -7,9 +7,9 @@ import { addHeader, type Exchange, type OutgoingHeaders } from "../../transport/
 export const invalidRequest = -32600;
 export const internalError = -32603;
 
-/** The response to one request. Its head waits for the first event, so that a refusal can still be an HTTP status. */
+/** The response to one request. Its headers wait for the first event, so that an error can still set the status. */
 export class Reply {
-  /** Whose response headers are sent. */
+  /** The call whose response headers are sent. */
   call: Call | undefined;
   readonly #exchange: Exchange;
   #state: "waiting" | "streaming" | "over" = "waiting";
@@ -29,7 +29,7 @@ export class Reply {
       if (refusal?.error?.code !== -32000) return this.#respond(response.status, headers, body);
       return this.refuse(response.status, invalidRequest, refusal.error.message, refusal.id);
     }
-    // A tool's limits bound what a slow reader leaves here.
+    // No back-pressure is needed: the tool's stream limits bound what is buffered.
     for await (const event of response.body) {
       if (this.#state === "over" || this.#exchange.closed) return;
       if (this.#state === "waiting") this.#exchange.head(response.status, this.#withCallHeaders(headers));

@@ -71,7 +71,7 @@ function standalone(root: Schema, { file }: DescMessage, schemas: Schemas, warn:
   return replaceReferences({ ...root, type: "object", $defs }, resolve) as Schema;
 }
 
-/** A copy in plain JSON Schema, in which `replace` has its say on each reference to a component. */
+/** A copy in plain JSON Schema, with each reference to a component passed through `replace`. */
 function replaceReferences(value: unknown, replace: (name: string) => Schema): unknown {
   if (Array.isArray(value)) return value.map((item) => replaceReferences(item, replace));
   if (!isObject(value)) return value;

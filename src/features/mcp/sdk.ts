@@ -12,41 +12,41 @@ import { type Exchange, headerOf } from "../../transport/server/exchange.js";
 import type { Envelope } from "./message.js";
 import type { Progress } from "./tool-wire.js";
 
-/** What one request may ask of the app. */
-export interface Requester {
+/** The handlers for one request. */
+export interface RequestHandlers {
   listTools?(): Promise<Tool[]>;
-  /** It is there if the request names a tool that exists. */
+  /** Present if the request names a tool that exists. */
   callTool?(progress: Progress | undefined): Promise<CallToolResult>;
 }
 
-export type Answer = (exchange: Exchange, envelope: Envelope, requester: Requester) => Promise<Response>;
+export type Answer = (exchange: Exchange, envelope: Envelope, handlers: RequestHandlers) => Promise<Response>;
 
 const protocolHeaders = ["accept", "content-type", "mcp-protocol-version", "mcp-method", "mcp-name"];
 
-/** Leaves the protocol, in each of its revisions, to the SDK. It makes a server for each request, so none has state. */
+/** Answers through the SDK, which makes a stateless server for each request. */
 export function sdkAnswer(info: Implementation, log: Logger, instructions: string | undefined): Answer {
-  const requesters = new WeakMap<Request, Requester>();
+  const handlersByRequest = new WeakMap<Request, RequestHandlers>();
   const handler = createMcpHandler(
     ({ requestInfo }) => {
       const server = new Server(info, { capabilities: { tools: {} }, instructions });
-      return serve(server, (requestInfo && requesters.get(requestInfo)) ?? {});
+      return serve(server, (requestInfo && handlersByRequest.get(requestInfo)) ?? {});
     },
     // The tools never change, so a subscription would only hold a connection.
     { maxSubscriptions: 0, onerror: (err) => log.debug({ err }, "an MCP request was refused") },
   );
-  return (exchange, envelope, requester) => {
+  return (exchange, envelope, handlers) => {
     const headers = new Headers();
     for (const name of protocolHeaders) {
       const value = headerOf(exchange, name);
       if (value !== undefined) headers.set(name, value);
     }
     const request = new Request("http://localhost/", { method: "POST", headers });
-    requesters.set(request, requester);
+    handlersByRequest.set(request, handlers);
     return handler.fetch(request, { parsedBody: envelope });
   };
 }
 
-function serve(server: Server, { listTools, callTool }: Requester): Server {
+function serve(server: Server, { listTools, callTool }: RequestHandlers): Server {
   if (listTools) server.setRequestHandler("tools/list", async () => ({ tools: await listTools() }));
   server.setRequestHandler("tools/call", ({ params }, { mcpReq }) => {
     if (!callTool) {

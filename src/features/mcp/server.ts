@@ -28,7 +28,7 @@ export interface ToolServerOptions {
   readonly tools: ReadonlyMap<unknown, Tool>;
   readonly info: Implementation;
   readonly limits: Limits;
-  /** What a request other than a tool call is, and the chain that it passes. */
+  /** The operation and the chain of requests other than tool calls. */
   readonly operation: Operation;
   readonly chain: Interceptor;
   readonly audience: Audience;
@@ -89,7 +89,7 @@ export class ToolServer {
     return new Promise((resolve) => {
       const done = (result: CallToolResult, failure: Status | undefined): void => {
         untrack?.();
-        // Signing in is the client's job and not the model's, and it takes an HTTP status to start it.
+        // A client starts its OAuth flow only on an HTTP 401 or 403, not on a tool error.
         const needsSignIn =
           failure?.code === Code.Unauthenticated
             ? !call.principal
@@ -115,7 +115,7 @@ export class ToolServer {
       if (envelope.method === "notifications/cancelled") cancellations.cancel(exchange, envelope.params?.requestId);
       const response = await answer(exchange, envelope, { listTools });
       http.status = response.status;
-      // The SDK may still be at work on the body, which belongs in the call.
+      // The SDK may still be producing the body, which must finish inside the call.
       answered = new Response(await response.text(), response);
       return answered;
     };

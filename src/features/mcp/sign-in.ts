@@ -14,7 +14,7 @@ export interface SignInOptions {
 
 const wellKnown = "/.well-known/oauth-protected-resource";
 
-/** Tells clients where to get a bearer token: the protected-resource metadata of RFC 9728, and the challenges that lead to it. */
+/** OAuth protected-resource metadata (RFC 9728), and the `WWW-Authenticate` challenges that link to it. */
 export class SignIn {
   readonly metadataPath: string;
   readonly #options: SignInOptions;
@@ -36,7 +36,7 @@ export class SignIn {
     };
   }
 
-  /** The header for a failure that a new token could mend. `needed` are the scopes of the tool that was called. */
+  /** The challenge for an error that a new token could fix. `needed` are the scopes of the tool that was called. */
   challenge(exchange: Exchange, call: Call, code: Code, needed: readonly string[] = []): OutgoingHeaders | undefined {
     const { principal } = call;
     const metadata = (): string => `resource_metadata=${quoted(this.#origin(exchange) + this.metadataPath)}`;

@@ -13,7 +13,7 @@ import { unbox } from "./message.js";
 import type { Limits } from "./options.js";
 import { isBoxed } from "./schema.js";
 
-/** Tells the client how many messages have come, and the last. */
+/** Sends a progress notification with the count of messages and the latest one. */
 export type Progress = (count: number, message: string) => Promise<void>;
 
 export interface ToolWireOptions {
@@ -25,12 +25,12 @@ export interface ToolWireOptions {
   done(result: CallToolResult, failure: Status | undefined): void;
 }
 
-/** A misspelt argument must not pass for an absent one: a model can mend only what it is told of. */
+/** An unknown argument is an error, so that the model can correct it. */
 const strict = { strictFields: true };
 
 const textOf = (text: string) => ({ type: "text", text }) as const;
 
-/** Gives a method a tool's arguments as its request, and makes a tool's result of what it answers. */
+/** Decodes a tool's arguments as the request, and encodes the responses as the tool's result. */
 export class ToolWire implements Wire {
   readonly #options: ToolWireOptions;
   /** As JSON. */
@@ -87,7 +87,7 @@ export class ToolWire implements Wire {
     } else done({ content: [textOf(json)], structuredContent: JSON.parse(json) }, undefined);
   }
 
-  /** They go with the result, or with the first progress. */
+  /** Headers are sent with the result, or with the first progress notification. */
   sendHeaders(): void {}
 
   reset(): void {
@@ -98,7 +98,7 @@ export class ToolWire implements Wire {
     throw new TypeError("a tool call has no request stream");
   }
 
-  /** To the handler, the client has stopped reading. */
+  /** The handler sees a cancellation. */
   #truncate(): Error {
     const { call } = this.#options;
     this.#truncated ||= !call.abortReason;

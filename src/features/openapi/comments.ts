@@ -19,7 +19,7 @@ export function commentOf(desc: Commented): string | undefined {
   if (!index) {
     const locations = file.proto.sourceCodeInfo?.location ?? [];
     index = new Map(
-      locations.map((at) => [at.path.join(), forReaders(at.leadingComments) || forReaders(at.trailingComments)]),
+      locations.map((at) => [at.path.join(), publicText(at.leadingComments) || publicText(at.trailingComments)]),
     );
     indexes.set(file, index);
   }
@@ -30,8 +30,8 @@ const internalNote = /[ \t]*\(--(?![\w-]+\))(?:.*?--\)|\s.*$)/gs;
 const toolLine =
   /^[ \t*]*(?:buf:lint:|protolint:(?:dis|en)able|api-linter:|nolint\b|LINT\.(?:If|Then)Change|@(?:gotags|inject_tag):).*\n?/gm;
 
-/** A comment less what is meant for linters, and what stands between `(--` and `--)`, which is for the API's own team. */
-function forReaders(comment: string): string {
+/** Strips linter directives, and internal notes between `(--` and `--)` (AIP-192). */
+function publicText(comment: string): string {
   return comment
     .replace(/\r\n?/g, "\n")
     .replace(internalNote, "")

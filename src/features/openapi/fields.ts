@@ -1,4 +1,4 @@
-// What a field's options say of it, wherever in a request it travels.
+// Reads a field's options, for bodies and parameters alike.
 import { create, type DescField, getOption } from "@bufbuild/protobuf";
 import { FeatureSet_FieldPresence } from "@bufbuild/protobuf/wkt";
 import { type FieldRules, FieldRulesSchema, Ignore } from "@bufbuild/protovalidate/gen/buf/validate/validate_pb.js";
@@ -28,7 +28,7 @@ const formats: Partial<Record<FieldInfo_Format, Schema>> = {
 };
 
 export const rulesOf: (field: DescField) => FieldRules = once((field: DescField) => {
-  // One that cannot be enforced has stopped start-up already, unless it is only in a response.
+  // An unsupported rule has stopped start-up already, unless it is only in a response.
   return attempt(() => fieldRules(field)) ?? create(FieldRulesSchema);
 });
 
@@ -42,7 +42,7 @@ export function formatOf(field: DescField): Schema | undefined {
 
 export function describeField(field: DescField): string | undefined {
   const text = (declaredSchema(field).description as string | undefined) ?? commentOf(field);
-  // Google's comments start with these very words.
+  // Google's comments often include these words already.
   const notes = getOption(field, field_behavior).flatMap((behavior) => behaviorNotes[behavior] ?? []);
   return paragraphs(text, notes.filter((note) => !text?.includes(note)).join(" "), ...celNotes(rulesOf(field)));
 }

@@ -22,7 +22,7 @@ const slashNotes = {
   plain: "One segment. More may follow if their slashes are not escaped.",
 };
 
-/** What one rule takes and gives. `pathNames` are the names of its wildcards, and `needed` is what its policy asks. */
+/** The operation of one HTTP rule. `pathNames` name its wildcards, and `needed` lists its policy's requirements. */
 export function describeOperation(
   { binding, escaped }: Route,
   pathNames: string[],

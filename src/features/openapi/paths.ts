@@ -37,11 +37,11 @@ export function pathParameters({ template, pathFields }: HttpBinding): PathParam
 /** One path of the document for one rule. */
 export interface Route {
   readonly binding: HttpBinding;
-  /** Whether its `**` stands behind the router's mark for escaped slashes. */
+  /** Whether its `**` follows `escapedMark`, which makes the router unescape slashes. */
   readonly escaped: boolean;
 }
 
-/** OpenAPI has a client escape each slash in a parameter, which a plain `**` would keep escaped. */
+/** OpenAPI clients escape slashes in a parameter and a plain `**` keeps them escaped, so it gets two paths. */
 export function routesOf(binding: HttpBinding): Route[] {
   const forms = binding.template.segments.includes("**") ? [true, false] : [false];
   return forms.map((escaped) => ({ binding, escaped }));

@@ -37,7 +37,7 @@ export class Schemas {
   readonly #protoNames: boolean;
   readonly #withRules: boolean;
 
-  /** Without `rules`, a schema says only what the types make certain. */
+  /** Without `rules`, schemas have types only, and no validation keywords. */
   constructor(protoNames: boolean, isVisible: Visibility, { rules = true } = {}) {
     this.#withRules = rules;
     this.isVisible = isVisible;
@@ -54,14 +54,14 @@ export class Schemas {
     if (wellKnownSchemas[typeName]) return wellKnownSchemas[typeName];
     if (!Object.hasOwn(this.components, typeName)) {
       if (desc.kind === "enum") this.enums.add(typeName);
-      // Claimed first, since a type may contain itself.
+      // Reserved first, since a type may be recursive.
       this.components[typeName] = {};
       this.components[typeName] = desc.kind === "enum" ? this.#enum(desc) : this.object(desc);
     }
     return referTo(typeName);
   }
 
-  /** A message in full, less the fields that travel elsewhere. */
+  /** A message's inline schema, without the fields that are bound to the path. */
   object(desc: DescMessage, without: readonly DescField[] = []): Schema {
     const fields = desc.fields.filter((field) => this.isVisible(field) && !without.includes(field));
     const required = fields.filter((field) => this.#withRules && isRequired(field)).map((field) => this.nameOf(field));
@@ -135,7 +135,7 @@ export class Schemas {
     const names = values.map(({ name }) => name);
     const text = paragraphs(description as string, notes.join("\n"));
     if (this.#withRules) return { type: "string", description: text, enum: names, ...declared };
-    // A value from a later proto travels as its number, and a hidden one as its name.
+    // An unknown value is encoded as its number, and a hidden one as its name.
     const others = { type: values.length < desc.values.length ? ["string", "integer"] : "integer" };
     return { description: text, anyOf: [{ type: "string", enum: names }, others] };
   }

@@ -3,7 +3,7 @@ import { extname, join } from "node:path";
 import { type Exchange, headerOf } from "../../transport/server/exchange.js";
 import { type ApiDocsPage, swaggerUi } from "./swagger-ui.js";
 
-/** Only these kinds of file leave the assets folder. */
+/** Only these types of file are served. */
 const assetTypes: Readonly<Record<string, string>> = {
   ".css": "text/css; charset=utf-8",
   ".js": "text/javascript; charset=utf-8",

@@ -7,7 +7,7 @@ const int32 = { type: "integer", format: "int32" };
 const uint32 = { type: "integer", format: "int64", minimum: 0, maximum: 2 ** 32 - 1 };
 const int64 = { type: "string", format: "int64", pattern: "^-?[0-9]+$", examples: ["1"] };
 const uint64 = { ...int64, format: "uint64", pattern: "^[0-9]+$" };
-/** JSON has no number for three values, so those travel as text. */
+/** NaN and the infinities are strings in JSON. */
 const real = { type: ["number", "string"], pattern: "^(NaN|-?Infinity)$", examples: [1.5] };
 
 export const scalarSchemas: Readonly<Record<ScalarType, Schema>> = {
@@ -62,7 +62,7 @@ export function orNull(schema: Schema): Schema {
   return { ...schema, type: [...new Set([schema.type, "null"].flat())] };
 }
 
-/** Before OpenAPI 3.1, `exclusiveMinimum` was a flag on `minimum`. A bound of 0 is lost in a message. */
+/** Before OpenAPI 3.1, `exclusiveMinimum` was a flag on `minimum`. In proto3, a bound of 0 reads as unset. */
 export function withModernBounds(schema: Schema): Schema {
   const { minimum, maximum, exclusiveMinimum, exclusiveMaximum, ...rest } = schema;
   return {

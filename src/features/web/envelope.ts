@@ -5,7 +5,7 @@ import { checkNumber } from "../../core/settings/check-option.js";
 export interface Envelope<T, Meta = Record<string, unknown>> {
   /** What was asked for. */
   data: T;
-  /** Facts about it, such as its place among pages. */
+  /** Metadata, such as pagination. */
   meta: Meta;
 }
 
@@ -46,19 +46,19 @@ export function paginated<T>(
   return { data: items, meta: { total, page, per_page: perPage, last_page: Math.max(1, Math.ceil(total / perPage)) } };
 }
 
-/** One stretch of a list. Without a next cursor, or with an empty one, it is the last. */
+/** One page of a list, by cursor. Without a next cursor, or with an empty one, it is the last. */
 export function cursorPaginated<T>(
   items: readonly T[],
   options: {
-    /** What the client sends to get the next stretch. */
+    /** What the client sends to get the next page. */
     nextCursor?: string | null | undefined;
   } = {},
 ): Envelope<
   readonly T[],
   {
-    /** What to send to get the next stretch, or `null` on the last. */
+    /** What to send to get the next page, or `null` on the last. */
     next_cursor: string | null;
-    /** Whether another stretch follows. */
+    /** Whether another page follows. */
     has_more: boolean;
   }
 > {

@@ -34,7 +34,7 @@ async function inflate(bytes: Buffer, encoding: string, { body, exchange, http }
   });
 }
 
-/** What is not JSON is the client's mistake. */
+/** Malformed JSON is a 400. */
 export function parseJson<T>(text: string): T {
   let value: T;
   try {

@@ -9,13 +9,13 @@ export function originCheck(origins: readonly string[] = []): (call: Call) => bo
   return ({ http, operation }) => !http || test(http, operation.app?.values.get(corsOriginsKey) as Origins | undefined);
 }
 
-/** The same for a request that is not yet a call. */
+/** `originCheck` for a request that has no call yet. */
 export function originTest(origins: readonly string[] = []): (http: HttpCall, cors: Origins | undefined) => boolean {
   const listed = new Set(origins.map(checkedOrigin));
   return (http, cors) => {
     const origin = http.header("origin");
     if (origin !== undefined && (listed.has(origin) || cors?.trusts(origin))) return true;
-    // The browser's own verdict holds behind any proxy, but it is not sent to plain HTTP or with every WebSocket.
+    // Fetch metadata is reliable behind any proxy, but is not sent to plain HTTP or with every WebSocket.
     const site = http.header("sec-fetch-site");
     if (site !== undefined) return site === "same-origin" || site === "none";
     if (origin === undefined) return true;

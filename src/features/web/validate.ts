@@ -25,7 +25,7 @@ type Validated<T extends Target, S extends StandardSchemaV1> = {
   out: { [K in T]: StandardSchemaV1.InferOutput<S> };
 };
 
-/** A long list of wrong items must not make a still longer answer. */
+/** Bounds the size of the error response. */
 const maxIssues = 100;
 const formTypes = /^\s*(multipart\/form-data|application\/x-www-form-urlencoded)\s*(;|$)/i;
 
@@ -45,7 +45,7 @@ export function validate<T extends Target, S extends StandardSchemaV1, E extends
     const errors = byField(result.issues.slice(0, maxIssues).map((issue) => [fieldOf(issue), issue.message]));
     const error = validationError(undefined, errors);
     if (!onInvalid) throw error;
-    // The log still tells of it, and `upload` still removes its files.
+    // So that the error is still logged, and `upload` still removes its files.
     c.error = error;
     return onInvalid(errors, c, input);
   };

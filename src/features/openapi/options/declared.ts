@@ -1,4 +1,4 @@
-// What a proto's own options say of each declaration, as parts of a document to lay over ours.
+// Reads a proto's OpenAPI options, as fragments to merge over the generated document.
 import {
   type DescEnum,
   type DescField,
@@ -21,7 +21,7 @@ import * as v2 from "./openapiv2.js";
 
 type Declaration = DescFile | DescService | DescMethod | DescMessage | DescEnum | DescField;
 
-/** The options' numbers are not reserved, so in a file that imports neither set they may mean something else. */
+/** The extension numbers are not reserved, so they count only in a file that imports openapiv2 or gnostic. */
 const importsOptions: (file: DescFile) => boolean = once(
   (file: DescFile) => /openapi/i.test(file.name) || file.dependencies.some(importsOptions),
 );
@@ -59,7 +59,7 @@ export function declaredOperation(method: DescMethod): Schema {
   );
 }
 
-/** The media types that a method says it takes and gives. */
+/** The media types that a method's options declare. */
 export function declaredMedia(method: DescMethod, side: "consumes" | "produces"): string[] {
   return option(method, gateway.openapiv2_operation)?.[side] ?? [];
 }

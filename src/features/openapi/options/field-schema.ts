@@ -13,7 +13,7 @@ export function withDeclared(schema: Schema, field: DescField): Schema {
   if (Object.keys(declared).length === 0) return schema;
   const isList = field.fieldKind === "list";
   const one = (isList ? schema.items : schema) as Schema;
-  // openapiv2 writes every such value as text, and YAML reads many a text as a number.
+  // openapiv2 writes every such value as text, and YAML may read a string as a number.
   const typed = (value: unknown): unknown => {
     if (field.enum || (declared.type ?? one.type) === "string")
       return typeof value === "object" ? value : String(value);

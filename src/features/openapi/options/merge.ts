@@ -3,7 +3,7 @@ import type { Schema } from "../value-schemas.js";
 export const isObject = (value: unknown): value is Schema =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 
-/** Lays each part of a document over those before it. Objects combine, as do lists of named things, such as tags. */
+/** A deep merge in which later parts win. Lists of named items, such as tags, merge by name. */
 export function merge(...parts: Schema[]): Schema {
   const merged = new Map<string, unknown>();
   for (const [key, value] of parts.flatMap(Object.entries)) {

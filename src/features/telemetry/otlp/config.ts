@@ -31,15 +31,15 @@ export interface OtlpTarget {
 export interface Sampling {
   /** The share of traces to keep, from 0 to 1. */
   readonly ratio: number;
-  /** Whether the decision of a caller that has made one stands. */
+  /** Whether the parent's sampling decision is followed. */
   readonly followParent: boolean;
 }
 
-/** What our settings and the standard variables come to. */
+/** The result of merging Cortado's settings with the standard `OTEL_` variables. */
 export interface OtlpConfig extends Readonly<Record<Signal, OtlpTarget | undefined>> {
   /** The setting that asks for traces, for messages. */
   readonly tracedBy: "OTLP_ENDPOINT" | "NEW_RELIC_LICENSE_KEY" | "Exporting spans";
-  /** How the app names itself. */
+  /** The resource attributes. */
   readonly resource: Pairs;
   readonly sampling: Sampling;
   /** Absent unless they were chosen. */
@@ -52,7 +52,7 @@ export const sdkPackages: string[] = ["sdk-trace-node", "resources", "core", "co
   (name) => `@opentelemetry/${name}`,
 );
 
-/** The specification's exporters that we do not have. Unlike an unknown name, one of these is a choice against OTLP. */
+/** Standard exporters that are not supported. Naming one turns OTLP off, unlike an unknown name. */
 const otherExporters = /^(?:console|logging|zipkin|jaeger|otlp\/stdout)$/i;
 
 /** Our settings win over the standard variables, and a collector wins over New Relic. */

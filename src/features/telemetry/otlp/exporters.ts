@@ -12,7 +12,7 @@ export interface Exporter<Batch> {
   forceFlush(): Promise<void>;
 }
 
-/** How long shutdown waits for a collector to take the last of a signal. */
+/** How long shutdown waits for a signal's final export. */
 const flushLimitMs = 3000;
 
 const suffixes = { grpc: "grpc", "http/protobuf": "proto", "http/json": "http" } as const;
@@ -42,7 +42,7 @@ export function exporterPackage(signal: Signal, { protocol }: OtlpTarget): strin
   return `@opentelemetry/exporter-${signal === "traces" ? "trace" : signal}-otlp-${suffixes[protocol]}`;
 }
 
-/** The SDK's exporter for a target. The SDK drops a batch without a word; this says so, once for each outage. */
+/** The SDK's exporter for a target. The SDK drops a failed batch silently, so this logs each outage once. */
 export async function createExporter<Batch>(signal: Signal, target: OtlpTarget, log: Logger): Promise<Exporter<Batch>> {
   const { protocol, url, headers, compression, timeoutMs: timeoutMillis } = target;
   const Class = (await classes[signal][suffixes[protocol]]()) as unknown as new (options: object) => Exporter<Batch>;
@@ -56,7 +56,7 @@ export async function createExporter<Batch>(signal: Signal, target: OtlpTarget, 
   let failing = false;
   return {
     export(batch, done) {
-      // The batch's timer was set by some call, which has nothing to do with this.
+      // The batch timer inherited the async context of an unrelated call.
       ambient.run(undefined, () =>
         exporter.export(batch, (result) => {
           const failed = result.code !== 0;

@@ -16,9 +16,9 @@ export async function exportLogs(host: PluginHost, { resource, sdk }: OtlpConfig
   const { log } = host;
   const { logQueueSize: maxQueueSize = 2048, logBatchSize = 512 } = sdk;
   const sender = await createExporter<ReadableLogRecord[]>("logs", target, log);
-  // The SDK drops what its queue has no room for, and tells nobody.
+  // The SDK silently drops records when its queue is full.
   let [queued, dropped, warnedMs] = [0, 0, 0];
-  const sayDropped = (): void => {
+  const warnDropped = (): void => {
     const count = dropped;
     [dropped, warnedMs] = [0, Date.now()];
     log.warn({ dropped: count }, "log records were not exported, because the collector is too slow");
@@ -28,7 +28,7 @@ export async function exportLogs(host: PluginHost, { resource, sdk }: OtlpConfig
     export(batch, done) {
       queued -= batch.length;
       sender.export(batch, (result) => {
-        if (dropped > 0 && Date.now() - warnedMs >= warnEveryMs) sayDropped();
+        if (dropped > 0 && Date.now() - warnedMs >= warnEveryMs) warnDropped();
         done(result);
       });
     },
@@ -66,7 +66,7 @@ export async function exportLogs(host: PluginHost, { resource, sdk }: OtlpConfig
   const stop = async (): Promise<void> => {
     untap();
     await flushLast("logs", provider, log);
-    if (dropped > 0) sayDropped();
+    if (dropped > 0) warnDropped();
   };
   host.manage({ name: "OTLP logs", stop });
 }

@@ -18,7 +18,7 @@ export interface Collected {
 interface Buckets {
   readonly attributes: Attributes;
   readonly boundaries: number[];
-  /** Each holds those before it too, as in Prometheus. */
+  /** Cumulative, as in Prometheus. */
   readonly totals: number[];
   sum: number;
 }
@@ -79,7 +79,7 @@ export class RegistryBridge {
     return [{ ...common, dataPointType: DataPointType.SUM, isMonotonic: true, dataPoints }];
   }
 
-  /** A series' totals as they are, or what they have grown by. If the last has fallen, the series was reset. */
+  /** A series' cumulative values, or their deltas. A count that has fallen means a reset. */
   #counted(name: string, attributes: Attributes, totals: readonly number[]): readonly number[] {
     if (!this.#deltas) return totals;
     const key = name + JSON.stringify(attributes);

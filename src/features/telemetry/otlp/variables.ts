@@ -1,4 +1,4 @@
-// The variables of OpenTelemetry's specification. They are no options of the app: the SDK's own are for that.
+// The variables of OpenTelemetry's specification. They have no matching `createApp` options.
 import { existsSync } from "node:fs";
 import { type Environment, readAndWarn } from "../../../core/settings/read.js";
 import { bare, lenient, type Setting, setting } from "../../../core/settings/setting.js";
@@ -52,7 +52,7 @@ export const sdkVariables = {
 /** Other samplers give the argument other forms. */
 export const ratioVariables = { ratio: setting.number("OTEL_TRACES_SAMPLER_ARG", { min: 0, max: 1 }) };
 
-/** The SDK reads these for itself, and says nothing of a bad value. */
+/** The SDK reads these itself, and silently ignores a bad value. */
 export const checkedVariables: Record<string, Setting<unknown>> = Object.fromEntries(
   [
     ...["SCHEDULE_DELAY", "EXPORT_TIMEOUT", "MAX_QUEUE_SIZE", "MAX_EXPORT_BATCH_SIZE"].map((name) =>
@@ -65,7 +65,7 @@ export const checkedVariables: Record<string, Setting<unknown>> = Object.fromEnt
   ].map((declared) => [declared.name, declared]),
 );
 
-/** All of the above, for whoever looks for misspelt ones. */
+/** All of the above, for the check of misspelt variables. */
 export function standardVariables(): Setting<unknown>[] {
   const groups = [sdkVariables, ratioVariables, checkedVariables, ...signalPrefixes.map(exporterVariables)];
   return groups.flatMap((group) => Object.values<Setting<unknown>>(group));

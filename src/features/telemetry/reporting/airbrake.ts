@@ -54,7 +54,7 @@ export async function airbrakeReporter(options: AirbrakeOptions): Promise<Report
   return {
     async report(report, signal) {
       if (report.severity !== "fatal" && Date.now() < limitedUntilMs) throw new Error("Airbrake limits our rate");
-      requests.cutOn(signal);
+      requests.abortOn(signal);
       const context = { ...contextOf(report), errors: errorsOf(report) };
       const notice = await notifier.notify({
         error: report.id,
@@ -74,7 +74,7 @@ function requester(requests: Requests, onLimit: (seconds: number) => void) {
     const request = requests.request({ ...urlToHttpOptions(new URL(url)), ...options }, (response) => {
       const accepted = (response.statusCode ?? 500) < 300;
       const { statusCode } = response;
-      // Shown this header, the SDK would hold back every notice of the process, that of a crash too.
+      // With this header the SDK would drop every notice, even that of a crash.
       const { "x-ratelimit-delay": delay, ...headers } = response.headers;
       if (statusCode === 429 && Number(delay) > 0) onLimit(Number(delay));
       text(response).then(

@@ -28,7 +28,7 @@ export interface Draft extends ReportOptions {
 
 export type Identity = Pick<Report, "service" | "release" | "environment">;
 
-/** Notes what may change before a report is sent. The function that it returns does the slow part, off the call's path. */
+/** Snapshots the call's state. The returned function builds the report later, off the call's path. */
 export function compose(draft: Draft, identity: Identity, appSecrets: readonly string[]): () => Report {
   const { kind, subject, handled, call } = draft;
   const secrets = [...appSecrets, ...(call ? credentialsOf(call) : [])];
@@ -68,7 +68,7 @@ export function compose(draft: Draft, identity: Identity, appSecrets: readonly s
   };
 }
 
-/** A web request goes by its route's template, since its path may hold a token. */
+/** A web request is named by its route template, since its path may hold a token. */
 function methodOf({ kind, name, http }: Call): string {
   return kind === "web" && http ? [http.method, http.route].filter(Boolean).join(" ") : name;
 }

@@ -37,7 +37,7 @@ export function reportFault(call: Call, thrown: unknown): void {
   if (wanted) reporting.reports.submit({ kind: "exception", subject: error, handled: false, call, severity });
 }
 
-/** The abort that has failed a call. A worker's stop only asks its cycle to finish, and that can still go wrong. */
+/** The abort that has failed a call. Stopping a worker aborts its cycle without failing it. */
 export function failingAbortOf(call: Call): Error | undefined {
   const { kind, abortReason } = call;
   return kind === "worker" && abortReason && codeOf(abortReason) === Code.Canceled ? undefined : abortReason;
@@ -47,7 +47,7 @@ function isFault(call: Call, error: unknown, severity: Severity): boolean {
   const abortReason = failingAbortOf(call);
   const code = codeOf(error);
   if (code === Code.Canceled || (abortReason && code === Code.Unavailable)) return false;
-  // A worker has no caller to make mistakes, or to choose a deadline that is too short.
+  // A worker has no caller, so every failure is the server's.
   if (call.kind === "worker") return true;
   if (abortReason && code === Code.DeadlineExceeded) return false;
   return severity === "error" || severity === "fatal" || (severity === "warn" && isFaultCode(code));

@@ -7,7 +7,7 @@ import type { Severity } from "../../../core/errors/traits.js";
 export interface Report {
   /** 32 hexadecimal digits. */
   readonly id: string;
-  /** Which method of `Reports` it stands for. */
+  /** Which method of `Reports` made it. */
   readonly kind: "exception" | "message" | "event";
   /** An exception's message, a message's text or an event's name. */
   readonly message: string;
@@ -47,7 +47,7 @@ export interface Reporter {
   report(report: Report, signal: AbortSignal): unknown;
 }
 
-/** An error and all that lies under it, outermost first. */
+/** An error with its causes and aggregated errors, outermost first. */
 export function flatten(error: ErrorJson | undefined): ErrorJson[] {
   return error ? [error, ...flatten(error.cause), ...(error.errors ?? []).flatMap(flatten)] : [];
 }

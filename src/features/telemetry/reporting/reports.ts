@@ -4,11 +4,11 @@ import { causesOf } from "../../../core/errors/chain.js";
 import { messageOf } from "../../../core/errors/inspect.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { compose, type Draft, type Identity, type ReportOptions } from "./compose.js";
-import { Outbox } from "./outbox.js";
+import { ReportQueue } from "./queue.js";
 import type { Reporter } from "./report.js";
 import { scrubText } from "./scrub.js";
 
-/** Where reports go, and what each says of its sender. */
+/** Where reports go, and the service that they name. */
 export interface ReportsOptions {
   /** Each of them gets every report. */
   reporters: readonly Reporter[];
@@ -35,16 +35,18 @@ const flushMs = 5000;
 const warnEveryMs = 10_000;
 const maxRemembered = 100;
 
-/** Takes exceptions, messages and events to reporters. Inside a call, each has that call's trace ID, method and user. */
+/**
+ * Sends exceptions, messages and events to reporters. Inside a call, each has that call's trace ID, method and user.
+ */
 export class Reports {
   /** @internal Values that no report may show. */
   readonly secrets: string[] = [];
-  readonly #outboxes: Outbox[];
+  readonly #queues: ReportQueue[];
   readonly #identity: Identity;
   readonly #log: ReportsOptions["log"];
   readonly #reported = createKey<unknown[]>("reported");
   #lost = 0;
-  #why: unknown;
+  #reason: unknown;
   #warnedMs = 0;
 
   /** @internal */
@@ -55,19 +57,19 @@ export class Reports {
     if (!Number.isInteger(maxQueued) || maxQueued < 1)
       throw new RangeError(`maxQueued must be 1 or more, not ${maxQueued}`);
     if (!(timeoutMs > 0)) throw new RangeError(`timeoutMs must be above 0, not ${timeoutMs}`);
-    const lost = (why: unknown): void => {
+    const lost = (reason: unknown): void => {
       this.#lost++;
-      this.#why = why;
+      this.#reason = reason;
       if (Date.now() - this.#warnedMs >= warnEveryMs) this.#warn();
     };
-    this.#outboxes = reporters.map((reporter) => new Outbox(reporter, { maxQueued, timeoutMs, lost }));
+    this.#queues = reporters.map((reporter) => new ReportQueue(reporter, { maxQueued, timeoutMs, lost }));
     this.#identity = { service, release, environment };
     this.#log = log;
   }
 
   /** @internal */
   get enabled(): boolean {
-    return this.#outboxes.length > 0;
+    return this.#queues.length > 0;
   }
 
   /** Reports any thrown value. Throwing it afterwards, wrapped or not, does not report it again. */
@@ -87,7 +89,7 @@ export class Reports {
 
   /** Waits for what has been reported so far. Resolves to `false` if some is still unsent after `timeoutMs`. */
   async flush(timeoutMs: number = flushMs): Promise<boolean> {
-    const drained = await Promise.all(this.#outboxes.map((outbox) => outbox.drained(timeoutMs)));
+    const drained = await Promise.all(this.#queues.map((queue) => queue.drained(timeoutMs)));
     this.#warn();
     return drained.every(Boolean);
   }
@@ -95,7 +97,7 @@ export class Reports {
   /** Flushes, then gives up on the rest, so that nothing keeps the process alive. */
   async close(timeoutMs: number = flushMs): Promise<void> {
     if (await this.flush(timeoutMs)) return;
-    for (const outbox of this.#outboxes) outbox.abandon();
+    for (const queue of this.#queues) queue.abandon();
     await this.flush(timeoutMs);
   }
 
@@ -104,7 +106,7 @@ export class Reports {
     if (!this.enabled || (draft.kind === "exception" && draft.call && this.#isRepeat(draft.call, draft.subject)))
       return;
     const report = compose(draft, this.#identity, this.secrets);
-    for (const outbox of this.#outboxes) outbox.add(report, draft.severity === "fatal");
+    for (const queue of this.#queues) queue.add(report, draft.severity === "fatal");
   }
 
   /** Within one call only: two calls that fail with the same object, such as a cached rejection, are two faults. */
@@ -117,7 +119,7 @@ export class Reports {
 
   #warn(): void {
     if (this.#lost === 0) return;
-    const fields = { lost: this.#lost, reason: scrubText(messageOf(this.#why), this.secrets) };
+    const fields = { lost: this.#lost, reason: scrubText(messageOf(this.#reason), this.secrets) };
     this.#lost = 0;
     this.#warnedMs = Date.now();
     if (this.#log) this.#log.warn(fields, "error reports were lost");

@@ -51,7 +51,7 @@ export async function rollbarReporter(options: RollbarOptions): Promise<Reporter
   return {
     report: (report, signal) =>
       new Promise<void>((resolve, reject) => {
-        requests.cutOn(signal);
+        requests.abortOn(signal);
         signal?.addEventListener("abort", () => reject(signal.reason));
         pending.set(report.id, report);
         rollbar.log(report.id, (error) => (error ? reject(error) : resolve()));

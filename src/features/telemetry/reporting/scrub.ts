@@ -5,7 +5,7 @@ const mask = "[redacted]";
 const words = "passw(?:or)?d|passphrase|secret|token|authorization|cookie|credentials?|(?:api|access|private)[-_]?key";
 const secretName = new RegExp(`${words}|session[-_]?id|signature|^(?:pwd|pass|auth|dsn|jwt)$`, "i");
 
-/** In each, the first group stays and the rest goes. */
+/** The first group of each match is kept, and the rest is masked. */
 const secretShapes = [
   /(:\/\/)[^\s/]{1,512}(?=@)/g,
   /\b(Bearer |Basic )(?=[\w.~+/-]{0,64}[\d=A-Z_])[\w.~+/-]{8,}=*/g,

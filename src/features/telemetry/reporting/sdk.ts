@@ -19,8 +19,8 @@ export class Requests {
     return request.on("close", () => this.#open.delete(request));
   };
 
-  /** An SDK does not say which request is whose, but reports are given up on in the order that they were sent. */
-  cutOn(signal: AbortSignal | undefined): void {
+  /** The SDKs do not link requests to reports, but reports time out in order, so the oldest is aborted. */
+  abortOn(signal: AbortSignal | undefined): void {
     signal?.addEventListener("abort", () => {
       const [oldest] = this.#open;
       if (oldest && this.#open.delete(oldest)) oldest.destroy(signal.reason);
@@ -37,7 +37,7 @@ export function contextOf(frame: Frame): { before: string[]; line: string; after
   return { before: lines.slice(0, at), line: lines[at] ?? "", after: lines.slice(at + 1) };
 }
 
-/** A report's tags, with the rest of what one would search by. */
+/** A report's tags, with its other searchable fields. */
 export function tagsOf({ tags, traceId, method, service, kind, message }: Report): Record<string, string> {
   const all = { ...tags, trace_id: traceId, method, service, event: kind === "event" ? message : undefined };
   return Object.fromEntries(Object.entries(all).filter((tag): tag is [string, string] => tag[1] !== undefined));

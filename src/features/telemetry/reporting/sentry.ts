@@ -35,13 +35,13 @@ export async function sentryReporter(options: SentryOptions): Promise<Reporter> 
     for (const added of process.listeners("beforeExit")) if (!before.includes(added)) process.off("beforeExit", added);
     return client;
   };
-  // After a 429 a client sends nothing for a while. A crash is worth asking again.
+  // After a 429 a client drops events for a while, so crashes have their own.
   const [usual, forCrashes] = [createClient(), createClient()];
 
   return {
     report: (report, signal) =>
       new Promise<void>((resolve, reject) => {
-        requests.cutOn(signal);
+        requests.abortOn(signal);
         const event = { ...eventOf(report), server_name: serverName };
         const client = report.severity === "fatal" ? forCrashes : usual;
         const off = client.on("afterSendEvent", (sent, { statusCode }) => {

@@ -1,5 +1,5 @@
 // `Sentry.init()` registers a provider that sends spans only to Sentry, mostly none at all, and a propagator that
-// reads only `sentry-trace`. These keep both at work, and put the app's exporter and the standard headers beside them.
+// reads only `sentry-trace`. This file keeps both, and adds the app's exporter and the standard headers.
 import {
   type Context,
   context,
@@ -15,14 +15,14 @@ import { type Call, currentCall } from "../../../core/call/call.js";
 import { registeredTelemetry } from "../../../core/log/open-telemetry.js";
 import { tracerOver, withIds } from "./providers.js";
 
-/** The caller's span by the standard headers. Sentry's header says nothing of whether our exporter wants the trace. */
+/** The remote parent from the standard headers. Sentry's sampling flag does not apply to our exporter. */
 const callerKey = createContextKey("cortado caller's span");
 const noSpan = trace.wrapSpanContext(INVALID_SPAN_CONTEXT);
 
-/** For each span that we started, the one that the standard headers and our exporter know it by. */
-const twins = new WeakMap<Span, Span>();
-/** The outermost of those in each call, for what Sentry's own instrumentation starts beneath it. */
-const callTwins = new WeakMap<Call, Span>();
+/** For each span started here, its counterpart for our exporter and the standard headers. */
+const counterparts = new WeakMap<Span, Span>();
+/** Each call's outermost counterpart: the parent for spans from Sentry's own instrumentation. */
+const callCounterparts = new WeakMap<Call, Span>();
 const extended = new WeakSet<TextMapPropagator>();
 
 export function sentryIsRegistered(): boolean {
@@ -31,7 +31,11 @@ export function sentryIsRegistered(): boolean {
 
 function standardParentIn(scope: Context): Span | undefined {
   const [span, call] = [trace.getSpan(scope), currentCall()];
-  return (span && twins.get(span)) ?? (call && callTwins.get(call)) ?? (scope.getValue(callerKey) as Span | undefined);
+  return (
+    (span && counterparts.get(span)) ??
+    (call && callCounterparts.get(call)) ??
+    (scope.getValue(callerKey) as Span | undefined)
+  );
 }
 
 /** Adds the standard headers to Sentry's propagator, where its own instrumentation finds them too. */
@@ -53,7 +57,7 @@ export function extendSentryPropagator(standard: TextMapPropagator): void {
       const headers = new Map<string, string>();
       const keep = { set: (_: unknown, name: string, value: string) => headers.has(name) || headers.set(name, value) };
       sentry.inject(scope, carrier, keep);
-      // Nothing means that `tracePropagationTargets` leaves this host out.
+      // No headers means that `tracePropagationTargets` leaves this host out.
       if (headers.size === 0) return;
       const parent = standardParentIn(scope) ?? noSpan;
       if (parent !== noSpan) headers.delete("traceparent");
@@ -74,29 +78,30 @@ export function besideSentry(sentry: TracerProvider, own: TracerProvider | undef
         const ownScope = parent ? trace.setSpan(scope, parent) : trace.deleteSpan(scope);
         const startOwn = (): Span | undefined => ownTracer?.startSpan(name, options, ownScope);
         // Beneath a span that is ours alone, Sentry has nothing to send.
-        const theirs = outer && twins.get(outer) === outer ? undefined : theirTracer.startSpan(name, options, scope);
+        const theirs =
+          outer && counterparts.get(outer) === outer ? undefined : theirTracer.startSpan(name, options, scope);
         const ours = theirs?.isRecording() ? withIds(theirs.spanContext(), startOwn) : startOwn();
         const span = (theirs?.isRecording() ? theirs : (ours ?? theirs)) ?? noSpan;
         if (ours && ours !== span) mirror(span, ours);
-        const twin = ours ?? standIn(span, parent);
-        twins.set(span, twin);
+        const counterpart = ours ?? propagatedSpan(span, parent);
+        counterparts.set(span, counterpart);
         const call = currentCall();
-        if (call && !callTwins.has(call)) callTwins.set(call, twin);
+        if (call && !callCounterparts.has(call)) callCounterparts.set(call, counterpart);
         return span;
       });
     },
   };
 }
 
-/** With no exporter, a span that Sentry does not record is no decision, and the caller's context goes on as it came. */
-function standIn(span: Span, parent: Span | undefined): Span {
+/** With no exporter, a span that Sentry does not record propagates the caller's context unchanged. */
+function propagatedSpan(span: Span, parent: Span | undefined): Span {
   if (!span.isRecording()) return parent ?? noSpan;
   return trace.wrapSpanContext({ ...span.spanContext(), traceState: parent?.spanContext().traceState });
 }
 
 const changes = ["setAttribute", "setAttributes", "addEvent", "setStatus", "updateName", "recordException", "end"];
 
-/** Sentry knows its spans by identity, so the span itself passes each change on. */
+/** Sentry tracks spans by identity, so the span is patched and not wrapped. */
 function mirror(span: Span, copy: Span): void {
   type Methods = Record<string, (...values: unknown[]) => unknown>;
   for (const name of changes) {

@@ -5,7 +5,7 @@ import { Code, httpStatusOf } from "../../../core/errors/code.js";
 import { codeOf, ownCodeOf } from "../../../core/errors/status-error.js";
 import { methodAttributes, methodInSpanName, recordFailure } from "./spans.js";
 
-// What OpenTelemetry's semantic conventions call the parts of a call.
+// Span names and attributes, by OpenTelemetry's semantic conventions.
 
 export const spanKinds = {
   rpc: SpanKind.SERVER,
@@ -14,7 +14,7 @@ export const spanKinds = {
   worker: SpanKind.INTERNAL,
 } as const;
 
-/** A server's span fails only with these. The other codes are the caller's doing. */
+/** Only these codes mark a server span as failed. */
 const serverFaults = new Set([
   Code.Unknown,
   Code.DeadlineExceeded,
@@ -37,7 +37,7 @@ export function spanNameOf(call: Call): string {
   return http.route ? `${method} ${http.route}` : method;
 }
 
-/** What a sampler may want to decide by. The rest is added only to a span that records. */
+/** The attributes that samplers need. The rest is added only to a span that records. */
 export function startAttributes(call: Call): Attributes {
   const attributes: Attributes = {};
   if (call.kind === "worker") attributes["cortado.worker.name"] = call.name;
@@ -55,8 +55,8 @@ export function startAttributes(call: Call): Attributes {
   return attributes;
 }
 
-/** Says on its span how a call ended. */
-export function describeEnd(span: Span, call: Call, failed: boolean, error: unknown): void {
+/** Records a call's outcome on its span. */
+export function recordOutcome(span: Span, call: Call, failed: boolean, error: unknown): void {
   const code = !failed ? Code.OK : call.kind === "client" ? ownCodeOf(error) : codeOf(error);
   const codeName = nameOf(code, call);
   const http = routed(call);

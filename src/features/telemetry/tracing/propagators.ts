@@ -4,7 +4,7 @@ import { registeredTelemetry } from "../../../core/log/open-telemetry.js";
 import { warnIfMissing, withOptionalPeers } from "../../../core/settings/optional-peer.js";
 import type { PropagatorName } from "../otlp/config.js";
 
-/** Without these two, no span finds its parent. They hold nothing of an app's, and the user's own are left in place. */
+/** Registers the global context manager and propagator, unless the user has registered their own. */
 export async function registerContext(names: readonly PropagatorName[] | undefined, log: Logger): Promise<void> {
   if (!registeredTelemetry()?.context) {
     const load = () => import("@opentelemetry/context-async-hooks");
@@ -21,7 +21,7 @@ export async function registerContext(names: readonly PropagatorName[] | undefin
 }
 
 const packages = ["@opentelemetry/context-async-hooks", "@opentelemetry/core"];
-/** One that an earlier app registered gives way to a later app's choice. */
+/** Propagators that an app registered, which a later app may replace. */
 const ours = new WeakSet<TextMapPropagator>();
 
 /** Reads and writes the formats that `OTEL_PROPAGATORS` names: by default W3C's trace context and baggage. */

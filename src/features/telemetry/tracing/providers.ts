@@ -31,9 +31,8 @@ export function usersProvider(): TracerProvider | undefined {
 }
 
 /**
- * Instrumentation knows only OpenTelemetry's one global provider. While an app with a provider of its own is running,
- * that global is a router, which gives each span to the app whose call it belongs to. Returns what undoes this.
- * A provider that `wrapsGlobal` also takes the global one's place for our own spans outside calls.
+ * Instrumentation uses the global provider, so that becomes a router to the provider of the current call's app. With
+ * `wrapsGlobal`, the provider also gets Cortado's spans outside calls. Returns a function that unregisters it.
  */
 export function routeSpansTo(provider: TracerProvider, wrapsGlobal: boolean): () => void {
   const entry = { provider, wrapsGlobal };
@@ -48,7 +47,7 @@ export function routeSpansTo(provider: TracerProvider, wrapsGlobal: boolean): ()
 const running = new Set<{ provider: TracerProvider; wrapsGlobal: boolean }>();
 const overGlobal = (): TracerProvider | undefined => [...running].find(({ wrapsGlobal }) => wrapsGlobal)?.provider;
 /** With no delegate, it records nothing. */
-const nowhere = new ProxyTracerProvider();
+const noopProvider = new ProxyTracerProvider();
 
 function isRouting(): boolean {
   return (registeredTelemetry()?.trace as ProxyTracerProvider | undefined)?.getDelegate?.() === router;
@@ -59,7 +58,7 @@ function ownerOf(parent: Context): TracerProvider {
   if (owner) return owner;
   // A request with no span is a probe, or belongs to an app that does not trace. Work outside calls goes to the first app.
   const kind = currentCall()?.kind;
-  return kind === "rpc" || kind === "web" ? nowhere : (running.values().next().value?.provider ?? nowhere);
+  return kind === "rpc" || kind === "web" ? noopProvider : (running.values().next().value?.provider ?? noopProvider);
 }
 
 const router: TracerProvider = {
@@ -85,7 +84,7 @@ let chosen: SpanContext | undefined;
 /** The IDs that the span which is starting must have, if any. */
 export const chosenIds = (): SpanContext | undefined => chosen;
 
-/** Has a provider of ours give these IDs to the span that `start` starts. */
+/** Makes our ID generator give these IDs to the span that `start` creates. */
 export function withIds<T>(ids: SpanContext, start: () => T): T {
   chosen = ids;
   try {

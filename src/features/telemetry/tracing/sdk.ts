@@ -24,14 +24,14 @@ export interface ProviderOptions {
   resource: Record<string, string>;
   sampling: Sampling;
   exporter: SpanExporter | undefined;
-  /** Each is shown every span that ends, sampled or not. More may be added later. */
+  /** Called with every span that ends, sampled or not. More may be added later. */
   taps: ReadonlySet<(span: ReadableSpan) => void>;
   log: Logger;
 }
 
 /** One app's provider, on OpenTelemetry's SDK. */
 export function createProvider({ resource, sampling, exporter, taps, log }: ProviderOptions): NodeTracerProvider {
-  const spanProcessors = [showing(taps, log)];
+  const spanProcessors = [tapProcessor(taps, log)];
   if (exporter) spanProcessors.push(new BatchSpanProcessor(exporter));
   const sampler = samplerFor(sampling);
   return new NodeTracerProvider({
@@ -50,7 +50,7 @@ export function createProvider({ resource, sampling, exporter, taps, log }: Prov
 }
 
 const idGenerator: IdGenerator = {
-  /** A call's first span takes the call's ID, so that one which the caller chose is the trace's too. */
+  /** A call's first span takes the call's trace ID, which the caller may have chosen. */
   generateTraceId() {
     const call = currentCall();
     const fits = call && call.spanId === undefined && isValidTraceId(call.traceId) && !/[A-F]/.test(call.traceId);
@@ -65,7 +65,7 @@ function samplerFor({ ratio, followParent }: Sampling): Sampler {
   return followParent ? new ParentBasedSampler({ root }) : root;
 }
 
-function showing(taps: ProviderOptions["taps"], log: Logger): SpanProcessor {
+function tapProcessor(taps: ProviderOptions["taps"], log: Logger): SpanProcessor {
   return {
     onStart() {},
     onEnd(span) {

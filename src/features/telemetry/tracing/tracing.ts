@@ -15,7 +15,7 @@ import type { Call } from "../../../core/call/call.js";
 import type { Interceptor } from "../../../core/call/interceptor.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { sentryIsRegistered } from "./beside-sentry.js";
-import { describeEnd, spanKinds, spanNameOf, startAttributes } from "./conventions.js";
+import { recordOutcome, spanKinds, spanNameOf, startAttributes } from "./conventions.js";
 import { activeProvider, providerKey } from "./providers.js";
 import { tracerName } from "./spans.js";
 import { fromMetadata, intoMetadata } from "./trace-context.js";
@@ -53,7 +53,7 @@ export function tracing(options: TracingOptions = {}): Interceptor {
   const ownTracer = own?.getTracer(tracerName);
   const root = own ? ROOT_CONTEXT.setValue(providerKey, own) : ROOT_CONTEXT;
 
-  // The context that a socket or a timer happens to have inherited is no parent for what comes in.
+  // An incoming call must not inherit the async context of its socket or timer.
   const parentOf = (call: Call, outer: OuterRequest | undefined): Context => {
     if (outer) return trace.setSpan(own ? context.active().setValue(providerKey, own) : context.active(), outer.span);
     return call.kind === "client" ? context.active() : propagation.extract(root, call.metadata, fromMetadata);
@@ -70,7 +70,7 @@ export function tracing(options: TracingOptions = {}): Interceptor {
     const start = { kind, attributes: Object.assign(startAttributes(call), attributes) };
     const span = tracer.startSpan(spanNameOf(call), start, parent);
     if (!isSpanContextValid(span.spanContext())) return next();
-    agreeOnTraceId(call, span, traceHeaderName);
+    reconcileTraceId(call, span, traceHeaderName);
     const scope = trace.setSpan(parent, span);
     if (call.kind === "client") propagation.inject(scope, call.metadata, intoMetadata);
     const ended = context.with(scope, next);
@@ -78,11 +78,8 @@ export function tracing(options: TracingOptions = {}): Interceptor {
   };
 }
 
-/**
- * The call takes its span's trace ID. An ID that the caller chose stays, because the caller will search by it; if it is
- * not the span's, then the span and the log lines each name the other ID too.
- */
-function agreeOnTraceId(call: Call, span: Span, headerName: string): void {
+/** The call takes its span's trace ID, unless the caller chose one. Then the span and the logs each carry both. */
+function reconcileTraceId(call: Call, span: Span, headerName: string): void {
   const { traceId, spanId } = span.spanContext();
   call.spanId = spanId;
   if (call.kind === "client") call.traceId = call.metadata.get(headerName) || call.traceId;
@@ -98,13 +95,13 @@ function agreeOnTraceId(call: Call, span: Span, headerName: string): void {
 function endWith(span: Span, call: Call, ended: Promise<unknown>, outer: OuterRequest | undefined): Promise<unknown> {
   const end = (failed: boolean, error?: unknown): void => {
     if (!span.isRecording()) return;
-    describeEnd(span, call, failed, error);
+    recordOutcome(span, call, failed, error);
     if (outer) outer.route ??= call.http?.route ?? (call.method && call.name);
     // The request itself may have named an ID since the span began.
     if (call.traceId !== span.spanContext().traceId) span.setAttribute("cortado.trace_id", call.traceId);
     span.end();
   };
-  // An interceptor that hangs never settles `ended`. The call is given up a turn after its abort, and so is its span.
+  // An interceptor that hangs never settles `ended`, so the span ends with the call, a turn after its abort.
   // A worker's cycle is aborted as a request to stop, and may still finish.
   if (call.kind !== "worker") call.onAbort((reason) => setImmediate(() => setImmediate(end, true, reason)));
   return ended.then(

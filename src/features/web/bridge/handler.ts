@@ -23,7 +23,7 @@ export interface WebHandlerOptions {
   readonly interceptor: Interceptor;
   readonly openCalls: OpenCalls;
   readonly host: WebHost;
-  /** The methods with which REST serves a path. One that no app has a route for is then a 405. */
+  /** The HTTP methods that REST serves at a path, for a 405 when no app has a route there. */
   readonly restMethods?: ((path: string) => string[]) | undefined;
 }
 
@@ -60,15 +60,15 @@ export function webHandler({
     if (!exchange.url.startsWith("/")) return false;
     const web = new WebCall(exchange, operation, host);
     const { call, http } = web;
-    const flaw = flawOf(exchange, isHost);
-    if (!flaw) for (const mount of mounts) http.route ??= mount.routeOf?.(web);
+    const invalid = requestError(exchange, isHost);
+    if (!invalid) for (const mount of mounts) http.route ??= mount.routeOf?.(web);
     if (http.route === undefined && routesAreKnown && restMethods?.(exchange.path).length) return false;
-    const work: Work = (done) => (flaw ? done.reject(flaw) : deliver(serve(web), done));
+    const work: Work = (done) => (invalid ? done.reject(invalid) : deliver(serve(web), done));
     const end = (): void => void openCalls.delete(call);
     openCalls.add(call);
     runCall(call, interceptor, work, {
       succeed: end,
-      // An error from auth, which is outside `answerInChain`, has had no answer yet.
+      // Auth runs outside `answerInChain`, so its errors are answered here.
       fail(error) {
         answerError(web, error);
         end();
@@ -78,7 +78,7 @@ export function webHandler({
   };
 }
 
-/** Answers failures from inside the access log and the metrics, so that both know the status and size that went out. */
+/** Sends error responses inside the access log and metrics, so that both see their status and size. */
 export const answerInChain: Interceptor = (call, next) => {
   const fail = (error: unknown): undefined => {
     const web = WebCall.of(call) as WebCall;
@@ -87,13 +87,13 @@ export const answerInChain: Interceptor = (call, next) => {
     if (web.response.state === "upgraded" && codeOf(error) === Code.Canceled) return;
     throw error;
   };
-  return next().then((result) => answerInstead(call, result)?.catch(fail), fail);
+  return next().then((result) => sendInterceptorResponse(call, result)?.catch(fail), fail);
 };
 
 /** An interceptor that does not call `next()` answers with a `Response` of its own. */
-function answerInstead(call: Call, result: unknown): Promise<void> | undefined {
+function sendInterceptorResponse(call: Call, result: unknown): Promise<void> | undefined {
   const web = WebCall.of(call) as WebCall;
-  if (web.response.state !== "waiting") return void web.response.breakOff();
+  if (web.response.state !== "waiting") return void web.response.abort();
   return new Promise((resolve) => {
     if (call.abortReason) throw call.abortReason;
     if (!(result instanceof Response)) throw new TypeError("an interceptor ended a web request without a Response");
@@ -101,7 +101,7 @@ function answerInstead(call: Call, result: unknown): Promise<void> | undefined {
   });
 }
 
-/** Whether a URL can be made with a `Host` header. Nearly every request has the same one as the last. */
+/** Validates `Host` headers. The last valid one is cached, since it rarely changes. */
 function hostCheck(): (host: string) => boolean {
   let lastGood = "";
   return (host) => {
@@ -112,7 +112,7 @@ function hostCheck(): (host: string) => boolean {
   };
 }
 
-function flawOf(exchange: Exchange, isHost: (host: string) => boolean): WebError | undefined {
+function requestError(exchange: Exchange, isHost: (host: string) => boolean): WebError | undefined {
   if (ambiguousPath.test(exchange.path)) return new WebError(400, 'the path has a "." or ".." segment, "\\" or "#"');
   if (!isHost(headerOf(exchange, "host") ?? "")) return new WebError(400, "the Host header is malformed");
   if (exchange.method !== "GET" && unservedMethods.has(exchange.method.toUpperCase()))

@@ -13,7 +13,7 @@ import { describeError } from "../errors/describe.js";
 
 const methods = new Set(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS", "QUERY"]);
 
-/** A handler names its own route, and may get that wrong. */
+/** Bounds the label's cardinality, since a handler may set its own route. */
 const maxRoutes = 1000;
 
 interface Bound {
@@ -52,7 +52,7 @@ export function webMetrics(registry: Registry, buckets: readonly number[] | unde
     const startMs = performance.now();
     return watch(call, next(), (failed, error) => {
       const status = http.status ?? (failed ? describeError(error, call).status : 200);
-      // How long a client listens to an open-ended response says nothing of our speed.
+      // The duration of an open-ended response is not latency.
       record(http, status, call.streaming ? undefined : performance.now() - startMs);
     });
   };

@@ -7,7 +7,6 @@ import type { WebCall } from "./web-call.js";
 
 export type Serve = (web: WebCall) => Promise<void> | void;
 
-/** One web app, ready to answer. */
 export interface Mount {
   /** The template of the route that will probably answer, for interceptors to see. */
   routeOf?(web: WebCall): string | undefined;
@@ -15,7 +14,7 @@ export interface Mount {
   serve(web: WebCall, pass: Serve, isLast: boolean): Promise<void> | void;
 }
 
-/** Mounts an app that we know nothing about, so it gets a real `Request`. Its 404 means that it has no such route. */
+/** Mounts any app with `fetch`, which gets a real `Request`. Its 404 means that it has no such route. */
 export function mountFetch(app: FetchApp): Mount {
   return {
     async serve(web, pass, isLast) {
@@ -38,7 +37,7 @@ async function answerOf(app: FetchApp, web: WebCall): Promise<Response> {
   const light = LightRequest.of(web);
   const json = { value: () => light.json(), configurable: true, writable: true };
   try {
-    // Malformed JSON is the client's mistake here too.
+    // Makes malformed JSON a 400.
     const response = await app.fetch(Object.defineProperty(light.toRequest(), "json", json), { call: web.call });
     checkResponse(response);
     return response;

@@ -24,7 +24,7 @@ export class ResponseSocket extends Duplex {
     this.encrypted = web.secure;
   }
 
-  // The connection is not the handler's to tune.
+  // Handlers may not configure the shared connection.
   readonly setTimeout = (): this => this;
   readonly setNoDelay = (): this => this;
   readonly setKeepAlive = (): this => this;

@@ -11,7 +11,7 @@ export function isOpenEnded(headers: OutgoingHeaders): boolean {
   return openEnded.test(String(headers["content-type"]));
 }
 
-/** The one way out for a web response. It adds the call's headers, and keeps the status and size for the access line. */
+/** Writes every web response. It adds the call's headers, and records the status and size for the access log. */
 export class ResponseWriter {
   state: "waiting" | "streaming" | "upgraded" | "sent" = "waiting";
   readonly #exchange: Exchange;
@@ -36,7 +36,7 @@ export class ResponseWriter {
     const exchange = this.#exchange;
     const isHead = exchange.method === "HEAD";
     this.withCallHeaders(headers);
-    // The client may hear of the end before `respond` returns, and that is no cancellation.
+    // The exchange may close before `respond` returns, which must not count as a cancellation.
     this.state = "sent";
     try {
       if (isHead && body === undefined) {
@@ -66,7 +66,7 @@ export class ResponseWriter {
     this.state = "streaming";
   }
 
-  /** Calls `ready` when there is room for more, which is never if the client leaves first. */
+  /** Calls `ready` when more can be written. It never does if the client disconnects. */
   write(chunk: Uint8Array | string, ready: () => void): void {
     if (this.state !== "streaming") return;
     this.#http.bytesSent += Buffer.byteLength(chunk);
@@ -83,7 +83,6 @@ export class ResponseWriter {
     this.#exchange.end();
   }
 
-  /** Notes that the connection has been taken over, in place of a response. */
   upgraded(): void {
     this.#becomeOpenEnded();
     this.state = "upgraded";
@@ -91,22 +90,22 @@ export class ResponseWriter {
   }
 
   /** Ends a response whose call has failed, so that the client cannot take it for complete. */
-  breakOff(): void {
+  abort(): void {
     if (this.state !== "streaming") return;
     this.state = "sent";
-    // An open-ended response has no end to miss, and at shutdown its client should simply reconnect.
+    // At shutdown an open-ended response ends cleanly, so that its client reconnects.
     const shutDown = (this.#call.abortReason as StatusError | undefined)?.code === Code.Unavailable;
     if (this.#call.streaming && shutDown) this.#exchange.end();
     else this.#exchange.reset();
   }
 
-  /** A route's own header wins over the call's, but cookies and `vary` add up. */
+  /** A route's own header wins over the call's, but cookies and `vary` are appended. */
   withCallHeaders(headers: OutgoingHeaders): OutgoingHeaders {
     const ownCookies = headers["set-cookie"];
     merge(headers, this.#http.usedHeaders);
     merge(headers, this.#call.usedHeaders);
     // The route did not know of these cookies, and a shared cache must not hand them to someone else.
-    if (headers["set-cookie"] !== ownCookies) headers["cache-control"] = madePrivate(headers["cache-control"]);
+    if (headers["set-cookie"] !== ownCookies) headers["cache-control"] = privateCacheControl(headers["cache-control"]);
     return headers;
   }
 
@@ -132,13 +131,13 @@ function merge(headers: OutgoingHeaders, metadata: Metadata | undefined): void {
   }
 }
 
-/** Whether a header that is there already is the call's own earlier value, and not the route's. */
+/** Whether the existing header came from the call's earlier values, and not from the route. */
 function continues(headers: OutgoingHeaders, pairs: readonly string[], index: number): boolean {
   const earlier = pairs.filter((_, i) => i < index && i % 2 === 1 && pairs[i - 1] === pairs[index]);
   return earlier.length > 0 && headers[pairs[index] as string] === earlier.join(", ");
 }
 
-function madePrivate(cacheControl: OutgoingHeaders[string] | undefined): string {
+function privateCacheControl(cacheControl: OutgoingHeaders[string] | undefined): string {
   const directives = String(cacheControl ?? "").split(/\s*,\s*/);
   if (directives.includes("no-store")) return String(cacheControl);
   return ["private", ...directives.filter((directive) => !/^(public|private|s-maxage=.*|)$/i.test(directive))].join(

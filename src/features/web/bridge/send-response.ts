@@ -4,7 +4,7 @@ import { LightResponse } from "./light/response.js";
 import { isOpenEnded } from "./response-writer.js";
 import type { WebCall } from "./web-call.js";
 
-/** A source that never waits would otherwise keep the event loop to itself, and hear of no abort. */
+/** A stream that is always ready would otherwise starve the event loop, and never see an abort. */
 const chunksPerTurn = 256;
 const decodedByFetch = /^(gzip|x-gzip|deflate|br)$/i;
 
@@ -21,7 +21,7 @@ export function headersOf(response: Response): OutgoingHeaders {
   return headers;
 }
 
-/** Lets go of a response that will not be sent. */
+/** Releases a response that will not be sent. */
 export function discard(response: Response): void {
   if (!(response instanceof LightResponse)) response.body?.cancel().catch(() => {});
 }
@@ -63,7 +63,7 @@ async function sendStream(web: WebCall, status: number, headers: OutgoingHeaders
     let reading = reader.read();
     let first: Uint8Array | undefined;
     if (!isOpenEnded(headers)) {
-      // A body that is all there at once goes out whole, with its length, and one that fails at once gets an error page.
+      // A body that is ready at once gets a content length, and one that fails at once gets an error page.
       const turn = nextTurn(undefined);
       first = (await Promise.race([reading, turn]))?.value;
       if (first) reading = reader.read();

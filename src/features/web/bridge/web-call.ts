@@ -15,7 +15,7 @@ import { ResponseWriter } from "./response-writer.js";
 /** A caller's ID goes into logs, headers and pages, so only a short, plain one is kept. */
 const wellFormedId = /^[\w.:=+/-]{1,128}$/;
 
-/** Where a request stands in the Hono app that has it. */
+/** A request's state in the Hono app that serves it. */
 export interface HonoState {
   readonly c: Context;
   /** The routes and middleware that match, in order. */
@@ -80,7 +80,7 @@ export class WebCall {
     return forwarded !== undefined && this.host.trustsProxy(peer.ip) ? /^(https|wss)\b/i.test(forwarded) : peer.secure;
   }
 
-  /** Whether a body has moved in many steps, so that the call's duration says more of the client than of our load. */
+  /** Whether a body took many chunks, so that the call's duration reflects the client's speed and not our load. */
   get paced(): boolean {
     return this.#steps > 4;
   }
@@ -89,7 +89,7 @@ export class WebCall {
     this.exchange.reset();
   }
 
-  /** The default timeout starts again while a body moves, so it ends only a transfer that has stalled. */
+  /** Restarts the default timeout on each chunk, so that it ends only a stalled transfer. */
   readonly #progress = (): void => {
     const { defaultTimeoutMs } = this.host;
     this.#steps++;

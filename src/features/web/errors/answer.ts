@@ -9,10 +9,10 @@ import { errorPage } from "./error-page.js";
 /** They describe the body that the error replaces. */
 const staleHeaders = ["content-disposition", "content-encoding", "content-range", "etag", "last-modified", "location"];
 
-/** Tells the client of a failure: with a page if it asked for HTML, else with the envelope. Never throws. */
+/** Sends an error: as a page if the client accepts HTML, else as the JSON envelope. Never throws. */
 export function answerError(web: WebCall, error: unknown): void {
   if (web.response.state !== "waiting") {
-    web.response.breakOff();
+    web.response.abort();
   } else if (web.exchange.closed) {
     web.http.status = 499;
   } else {
@@ -21,7 +21,7 @@ export function answerError(web: WebCall, error: unknown): void {
     } catch (err) {
       web.call.log.error({ err }, "could not send the error");
       try {
-        // Such as details that are not JSON. The second answer holds nothing of the route's.
+        // For example, the details were not JSON. The second attempt uses nothing from the route.
         web.errorHeaders = undefined;
         send(web, err);
       } catch {

@@ -11,14 +11,14 @@ export interface DebugFrame {
   readonly source: { firstLine: number; lines: string[] } | undefined;
 }
 
-/** What development shows of a fault. */
+/** The details of a server error, shown in development. */
 export interface DebugInfo {
   readonly causes: readonly { type: string; message: string; frames: readonly DebugFrame[] }[];
   readonly request: { method: string; url: string; route: string | undefined; headers: Record<string, string> };
 }
 
 /** Such pages get pasted into chats and tickets. */
-const credentials = /authorization|cookie|token|secret|key|password|signature/;
+const credentialHeaders = /authorization|cookie|token|secret|key|password|signature/;
 const framesWithSource = 3;
 
 export function debugInfoOf(error: unknown, { http }: WebCall): DebugInfo {
@@ -35,7 +35,7 @@ export function debugInfoOf(error: unknown, { http }: WebCall): DebugInfo {
     };
   });
   const names = Object.keys(http.headers).filter((name) => !name.startsWith(":"));
-  const headers = names.map((name) => [name, credentials.test(name) ? "[redacted]" : (http.header(name) ?? "")]);
+  const headers = names.map((name) => [name, credentialHeaders.test(name) ? "[redacted]" : (http.header(name) ?? "")]);
   return {
     causes,
     request: { method: http.method, url: http.url, route: http.route, headers: Object.fromEntries(headers) },

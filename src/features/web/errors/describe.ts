@@ -7,18 +7,18 @@ import { toldBy } from "../../../core/errors/traits.js";
 import type { BadRequest } from "../../../gen/google/rpc/error_details_pb.js";
 import { type ErrorCode, errorCodeOf, WebError } from "./web-error.js";
 
-/** What a web client is told of a failure. */
-export interface Described {
+/** The public part of an error. */
+export interface PublicError {
   readonly status: number;
   readonly code: ErrorCode;
   readonly message: string;
   readonly details: unknown;
 }
 
-export function describeError(error: unknown, call: Call): Described {
+export function describeError(error: unknown, call: Call): PublicError {
   if (isUnexpected(error)) return { status: 500, code: "INTERNAL_ERROR", message: "internal error", details: null };
   const { code, message, details } = statusOf(error, call.traceId);
-  // A wrapper passes on what its cause tells the caller, unless it has a status of its own.
+  // A wrapper inherits its cause's status, unless it has its own.
   const origin = causesOf(error).findLast((cause) => toldBy(cause) === toldBy(error));
   if (origin instanceof WebError) {
     return { status: origin.status, code: errorCodeOf(origin.status), message, details: origin.data };
@@ -28,7 +28,7 @@ export function describeError(error: unknown, call: Call): Described {
   return { status, code: errorCodeOf(status), message, details: fields ?? detailsAsJson(details) };
 }
 
-/** Messages by field, in an object that no field's name can disturb. */
+/** Groups messages by field. A field named `__proto__` is safe. */
 export function byField(errors: Iterable<readonly [field: string, message: string]>): Record<string, string[]> {
   const fields = new Map<string, string[]>();
   for (const [field, message] of errors) fields.set(field, [...(fields.get(field) ?? []), message]);

@@ -1,7 +1,7 @@
 import { createReadStream, type Stats } from "node:fs";
 import type { Context } from "hono";
 
-/** Answers with a file on disk: in part for a `Range`, and not at all if the client's copy is current. */
+/** Responds with a file, honouring `Range` and conditional requests. */
 export function fileResponse(c: Context, path: string, { size, mtime }: Stats, own: Record<string, string>): Response {
   const etag = `"${size.toString(36)}-${mtime.getTime().toString(36)}"`;
   const lastModified = mtime.toUTCString();

@@ -43,7 +43,7 @@ export function staticFiles(options: StaticFileOptions): StaticFiles {
   const prefix = `/${options.prefix ?? "static"}/`.replace(/\/+/g, "/");
   const maxAge = checkNumber("maxAgeSeconds", options.maxAgeSeconds ?? 0, { min: 0, whole: true });
   const versions = new LRUCache<string, { mtimeMs: number; size: number; hash: string }>({ max: 10_000 });
-  // By content, so that replicas agree.
+  // A content hash, so that replicas agree.
   const versionOf = (path: string, { mtimeMs, size }: Stats): string => {
     let version = versions.get(path);
     if (version?.mtimeMs !== mtimeMs || version.size !== size) {

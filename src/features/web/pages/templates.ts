@@ -85,7 +85,7 @@ function compileWith(engine: ViewEngine, texts: Map<string, string>, extension: 
 
 function requestValues(c: Context, { call }: WebCall): object {
   const token: string | undefined = c.get("csrfToken");
-  // Taken when a page first asks, so a page that shows none leaves them for the next.
+  // Flashes are consumed on first use, so a page that shows none leaves them for the next.
   const taken: Flash[] = [];
   const flashes = (kind?: string): Flash[] => {
     taken.push(...(c.get("session")?.takeFlashes(kind) ?? []));

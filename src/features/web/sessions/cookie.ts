@@ -26,7 +26,7 @@ const maxCookieBytes = 4096;
 /** The longest life that browsers give a cookie: 400 days. */
 export const maxCookieSeconds = 400 * 86_400;
 
-/** One cookie of ours. It goes out with the call's headers, so also with an error or an upgrade. */
+/** A cookie that is set through the call's headers, so that errors and upgrades carry it too. */
 export class Cookie {
   readonly name: string;
   readonly #options: CookieOptions;

@@ -80,8 +80,8 @@ export function csrf(options: CsrfOptions): Csrf {
       throw refusal(Code.PermissionDenied, "CSRF check failed: the request comes from another origin");
   };
   const checkToken = (call: Call, submitted: string | undefined): void => {
-    const expected = readToken(keys, tieOf(call), cookie.read(call));
-    if (expected && expected.id === readToken(keys, tieOf(call), submitted)?.id) return;
+    const expected = readToken(keys, bindingOf(call), cookie.read(call));
+    if (expected && expected.id === readToken(keys, bindingOf(call), submitted)?.id) return;
     const problem = !submitted
       ? "no token was sent"
       : expected
@@ -93,11 +93,11 @@ export function csrf(options: CsrfOptions): Csrf {
   const middleware: MiddlewareHandler = async (c, next) => {
     const web = webCallOf(c, "csrf()");
     const { call, http } = web;
-    const tie = tieOf(call);
-    const held = readToken(keys, tie, cookie.read(call));
-    // A renewal keeps the random part, so the forms that are open stay good.
-    const isFresh = held && !held.byOlderKey && held.secondsLeft > maxAgeSeconds / 2;
-    const token = isFresh ? (cookie.read(call) as string) : makeToken(keys, tie, maxAgeSeconds, held?.id);
+    const binding = bindingOf(call);
+    const current = readToken(keys, binding, cookie.read(call));
+    // A renewal keeps the random part, so open forms stay valid.
+    const isFresh = current && !current.byOlderKey && current.secondsLeft > maxAgeSeconds / 2;
+    const token = isFresh ? (cookie.read(call) as string) : makeToken(keys, binding, maxAgeSeconds, current?.id);
     c.set("csrfToken", token);
     c.set("csrfFieldName", fieldName);
     const hasBearer = mode === "api" && /^bearer\s+\S/i.test(http.header("authorization") ?? "");
@@ -110,7 +110,8 @@ export function csrf(options: CsrfOptions): Csrf {
       if (needsCheck) checkToken(call, submitted ?? (mode === "auto" ? await findField(c, web.body) : undefined));
       await next();
     } finally {
-      if (tieOf(call) !== tie) cookie.write(web, makeToken(keys, tieOf(call), maxAgeSeconds, held?.id), maxAgeSeconds);
+      if (bindingOf(call) !== binding)
+        cookie.write(web, makeToken(keys, bindingOf(call), maxAgeSeconds, current?.id), maxAgeSeconds);
       else if (!isFresh) cookie.write(web, token, maxAgeSeconds);
     }
   };
@@ -124,8 +125,8 @@ export function csrf(options: CsrfOptions): Csrf {
   return Object.assign(middleware, { headerName, checkCall });
 }
 
-/** Tied to the login, a token is of no use to a sibling domain that can plant cookies. */
-function tieOf(call: Call): string {
+/** A token is bound to the login, so a sibling domain that can set cookies cannot forge one. */
+function bindingOf(call: Call): string {
   const session = call.get(sessionKey);
   return session?.principal ? session.id : "";
 }

@@ -1,12 +1,12 @@
 import type { Context } from "hono";
 import type { RequestBody } from "../bridge/request-body.js";
 
-/** More than a field's headers and a token need. */
+/** The overlap between chunks, which covers a field's headers and a token. */
 const overlap = 1024;
 
 /**
  * Finds a token in a form, and leaves the body unread for the route, so that an upload can still stream. A loose search
- * is enough, since whatever it finds must still be a good token.
+ * is enough, since the token is verified afterwards.
  */
 export function tokenFinder(fieldName: string): (c: Context, body: RequestBody) => Promise<string | undefined> {
   if (!/^[\w-]+$/.test(fieldName))

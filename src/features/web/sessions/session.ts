@@ -22,7 +22,7 @@ export interface SessionContent {
 /** @internal */
 export const sessionKey: Key<Session> = createKey("session");
 
-/** A client that never loads a page never takes its flashes, so the oldest give way. */
+/** A client that loads no page never consumes its flashes, so the oldest are dropped. */
 const maxFlashes = 20;
 
 /** One visitor's state. Values are kept as JSON, and changes are saved when the route has answered. */

@@ -7,8 +7,8 @@ import type { Authenticator } from "../../auth/authenticator.js";
 import { webCallOf } from "../bridge/web-call.js";
 import { Cookie, type CookieOptions, maxCookieSeconds } from "./cookie.js";
 import type { Csrf } from "./csrf.js";
-import { Keeper, type Opened } from "./keeper.js";
 import { deriveKeys, type Secret } from "./keys.js";
+import { type LoadedSession, SessionPersistence } from "./persistence.js";
 import { sessionKey } from "./session.js";
 import type { SessionStore } from "./store.js";
 
@@ -36,31 +36,31 @@ export interface Sessions extends MiddlewareHandler {
 export function sessions(options: SessionOptions): Sessions {
   checkKeys(options, ["secret", "store", "maxAgeSeconds", "rolling", "cookie"], { throws: "always" });
   const { store, maxAgeSeconds = 86_400, rolling = true } = options;
-  const keeper = new Keeper({
+  const persistence = new SessionPersistence({
     keys: deriveKeys(options.secret, "session"),
     cookie: new Cookie(options.cookie, { name: "session", httpOnly: true }),
     maxAgeMs: checkNumber("maxAgeSeconds", maxAgeSeconds, { min: 1, max: maxCookieSeconds, whole: true }) * 1000,
     store,
     rolling,
   });
-  const openedKey = createKey<Opened>("opened session");
-  const open = async (call: Call): Promise<Opened> => {
-    const opened = call.get(openedKey) ?? (await keeper.open(call));
-    call.set(openedKey, opened);
-    call.set(sessionKey, opened.session);
-    return opened;
+  const loadedKey = createKey<LoadedSession>("loaded session");
+  const load = async (call: Call): Promise<LoadedSession> => {
+    const loaded = call.get(loadedKey) ?? (await persistence.load(call));
+    call.set(loadedKey, loaded);
+    call.set(sessionKey, loaded.session);
+    return loaded;
   };
 
   const middleware: MiddlewareHandler = async (c, next) => {
     const web = webCallOf(c, "sessions()");
     if (c.get("csrfToken") !== undefined)
       throw new Error("use sessions() before csrf(), whose token is tied to the login");
-    const opened = await open(web.call);
-    if (c.get("session") === opened.session) return next();
-    c.set("session", opened.session);
-    web.call.principal ??= opened.session.principal;
+    const loaded = await load(web.call);
+    if (c.get("session") === loaded.session) return next();
+    c.set("session", loaded.session);
+    web.call.principal ??= loaded.session.principal;
     await next();
-    await keeper.save(web, opened);
+    await persistence.save(web, loaded);
   };
 
   const authenticator = (csrf: Csrf): Authenticator => {
@@ -70,7 +70,7 @@ export function sessions(options: SessionOptions): Sessions {
       );
     }
     const authenticate: Authenticator = async (call) => {
-      const { principal } = (await open(call)).session;
+      const { principal } = (await load(call)).session;
       if (principal) csrf.checkCall(call);
       return principal;
     };

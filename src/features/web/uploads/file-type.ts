@@ -6,7 +6,7 @@ const loadFileType = lazy(() => import("file-type"));
 /** How much of a file decides its type. Office documents need more than most. */
 export const sniffBytes = 16 * 1024;
 
-/** Text has no signature, so here alone the client's word picks among harmless types. */
+/** Text has no magic number, so the client's declared type chooses among these harmless ones. */
 const textTypes = new Map([
   ["text/csv", "csv"],
   ["text/markdown", "md"],

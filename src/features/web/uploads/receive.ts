@@ -69,7 +69,7 @@ export async function receiveFile(
   try {
     await storage.put(key, content(), { type: found.type });
   } catch (error) {
-    // A storage may wrap our refusal in an error of its own.
+    // A storage may wrap the content's error in its own.
     throw failure ?? error;
   }
   if (failure || !ended) throw failure ?? new Error("the upload storage returned before it had read the whole file");

@@ -6,7 +6,7 @@ import { Code } from "../../../core/errors/code.js";
 import { refusal } from "../../../core/errors/status-error.js";
 import { type Folder, pathOfFolder } from "../pages/folder.js";
 
-/** Where uploads go. Keys are ours: 32 hex digits and an extension. */
+/** Where uploads go. A key is generated: 32 hex digits and an extension. */
 export interface UploadStorage {
   /** Reads `content` to its end, at its own pace. If `content` throws, so must this, and `delete` follows. */
   put(
@@ -31,7 +31,7 @@ export function diskStorage(folder: Folder): DiskStorage {
   const root = pathOfFolder(folder);
   mkdirSync(root, { recursive: true });
   const pathOf = (key: string): string => {
-    // Keys mostly come from a URL, so a bad one is the client's mistake.
+    // Keys mostly come from a URL, so a bad one is a 404.
     if (!/^\w[\w.-]{0,200}$/.test(key)) throw refusal(Code.NotFound, "that is no key of an upload");
     return join(root, key);
   };

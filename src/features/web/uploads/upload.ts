@@ -42,7 +42,7 @@ export function upload(options: UploadOptions): MiddlewareHandler {
   return async (c, next) => {
     const web = webCallOf(c, "upload()");
     if (web.body.started) throw new Error("upload() must come before anything that reads the request's body");
-    // The second share is for the boundaries and headers of parts.
+    // The factor of 2 allows for the boundaries and headers of parts.
     web.body.maxBytes = rules.maxFiles * rules.maxFileBytes + 2 * maxFieldBytes;
     const keys: string[] = [];
     let keep = false;

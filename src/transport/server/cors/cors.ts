@@ -14,7 +14,7 @@ export interface CorsOptions {
   exposedHeaders?: readonly string[];
   /** Whether browsers may send cookies. It cannot go with the origin `*`. */
   credentials?: boolean;
-  /** How long a browser may remember a preflight. By default 7,200, which is Chromium's most. */
+  /** How long a browser may remember a preflight. By default 7,200, which is Chromium's limit. */
   maxAgeSeconds?: number;
   /** Answer 403 to other origins. Otherwise their requests are served, and browsers hide the answers. */
   strict?: boolean;
@@ -91,7 +91,7 @@ export function corsFilter(options: CorsOptions, context: CorsContext): (exchang
 
   return (exchange) => {
     const origin = headerOf(exchange, "origin");
-    // No cache keeps the answer to a POST, so native gRPC pays for this line alone.
+    // Responses to POST are not cached and need no `Vary`, so native gRPC stops here.
     if (origin === undefined && exchange.method === "POST") return exchange;
     exchange.addHeader("vary", "Origin");
     if (origin === undefined) return exchange;

@@ -2,7 +2,7 @@ import type { Context } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import { allowsBody } from "../../../../transport/server/base-exchange.js";
 import { badBody, jsonText, parseJson } from "../../json-body.js";
-import { LightRequest, standInsWork } from "../light/request.js";
+import { LightRequest, passesForRequest } from "../light/request.js";
 import { LightResponse } from "../light/response.js";
 import type { WebCall } from "../web-call.js";
 import { deferRaw } from "./defer-raw.js";
@@ -12,16 +12,16 @@ import { placeholder } from "./placeholder.js";
 type Init = ContentfulStatusCode | undefined;
 type HeaderRecord = Record<string, string | string[]>;
 
-/** Fits one request's context to us. Only that object changes: Hono's classes and the globals stay as they are. */
+/** Patches one request's context. Hono's classes and the globals are untouched. */
 export function adaptContext(c: Context, web: WebCall): void {
   c.set("call", web.call);
   c.set("requestId", web.requestId);
-  lightenResponses(c);
-  if (web.exchange.method !== "GET") blameBadBodies(c, web);
-  if (!standInsWork) deferRaw(c);
+  useLightResponses(c);
+  if (web.exchange.method !== "GET") rejectMalformedBodies(c, web);
+  if (!passesForRequest) deferRaw(c);
 }
 
-function lightenResponses(c: Context): void {
+function useLightResponses(c: Context): void {
   const { header, status, html } = c;
   let prepared = false;
   c.header = (name: string, value?: string, options?: { append?: boolean }) => {
@@ -38,7 +38,7 @@ function lightenResponses(c: Context): void {
     if (isText && !prepared && !headers && !c.finalized && (init === undefined || isPlainStatus(init))) {
       return new LightResponse(text, init ?? 200, type);
     }
-    // Hono works the status and headers out, on a response that is cheap because it has no body.
+    // Hono computes the status and headers. A response with no body is cheap.
     const head = c.newResponse(null, init, { "Content-Type": type, ...headers });
     const isLight = isText && allowsBody(head.status);
     return isLight ? new LightResponse(text, head.status, type, head.headers) : new Response(text as string, head);
@@ -60,8 +60,8 @@ function isPlainStatus(init: unknown): boolean {
   return Number.isInteger(init) && (init as number) >= 200 && (init as number) <= 599 && allowsBody(init as number);
 }
 
-/** Hono's readers throw plain errors at a malformed body, which would count as our fault and answer 500. */
-function blameBadBodies({ req }: Context, web: WebCall): void {
+/** Hono's readers throw plain errors at a malformed body, which would be a 500 and not a 400. */
+function rejectMalformedBodies({ req }: Context, web: WebCall): void {
   const { parseBody, formData } = req;
   const malformed = (cause: unknown): never => {
     if (!(cause instanceof TypeError)) throw cause;

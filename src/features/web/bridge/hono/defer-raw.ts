@@ -2,9 +2,9 @@ import type { Context, HonoRequest } from "hono";
 import { LightRequest } from "../light/request.js";
 
 const inner = Symbol("inner");
-type Front = { [inner]: HonoRequest };
+type RequestProxy = { [inner]: HonoRequest };
 
-const raw: PropertyDescriptor & ThisType<Front> = {
+const raw: PropertyDescriptor & ThisType<RequestProxy> = {
   configurable: true,
   enumerable: true,
   get(): Request {
@@ -18,46 +18,43 @@ const raw: PropertyDescriptor & ThisType<Front> = {
 };
 
 /** By the prototype of `c.req`, since apps may come from several copies of Hono. */
-const fronts = new WeakMap<object, new (req: HonoRequest) => Front>();
+const proxyClasses = new WeakMap<object, new (req: HonoRequest) => RequestProxy>();
 
-/**
- * Where a stand-in cannot pass for a `Request`, it still serves Hono's own readers. Routes get a front for `c.req`, whose
- * `raw` makes a real one.
- */
+/** Where `LightRequest` cannot pass for a `Request`, `c.req` becomes a proxy whose `raw` makes a real one on demand. */
 export function deferRaw(c: Context): void {
   const { req } = c;
   const prototype: object = Object.getPrototypeOf(req);
-  let FrontClass = fronts.get(prototype);
-  if (!FrontClass) {
-    FrontClass = frontFor(prototype, [...Reflect.ownKeys(prototype), ...Reflect.ownKeys(req)]);
-    fronts.set(prototype, FrontClass);
+  let ProxyClass = proxyClasses.get(prototype);
+  if (!ProxyClass) {
+    ProxyClass = proxyClassFor(prototype, [...Reflect.ownKeys(prototype), ...Reflect.ownKeys(req)]);
+    proxyClasses.set(prototype, ProxyClass);
   }
-  Object.defineProperty(c, "req", { value: new FrontClass(req), configurable: true });
+  Object.defineProperty(c, "req", { value: new ProxyClass(req), configurable: true });
 }
 
-function frontFor(prototype: object, keys: readonly (string | symbol)[]): new (req: HonoRequest) => Front {
-  class RequestFront {
+function proxyClassFor(prototype: object, keys: readonly (string | symbol)[]): new (req: HonoRequest) => RequestProxy {
+  class ProxiedRequest {
     readonly [inner]: HonoRequest;
 
     constructor(req: HonoRequest) {
       this[inner] = req;
-      // Its own, so that `{ ...c.req }` has it: that is how Hono's `proxy` is given the method and body.
+      // An own property, since Hono's `proxy` is called with `{ ...c.req }`.
       Object.defineProperty(this, "raw", raw);
     }
   }
   for (const key of keys) {
     if (key === "constructor" || key === "raw") continue;
-    Object.defineProperty(RequestFront.prototype, key, {
+    Object.defineProperty(ProxiedRequest.prototype, key, {
       configurable: true,
-      get(this: Front) {
+      get(this: RequestProxy) {
         const value = (this[inner] as unknown as Record<PropertyKey, unknown>)[key];
         return typeof value === "function" ? value.bind(this[inner]) : value;
       },
-      set(this: Front, value: unknown) {
+      set(this: RequestProxy, value: unknown) {
         (this[inner] as unknown as Record<PropertyKey, unknown>)[key] = value;
       },
     });
   }
-  Object.setPrototypeOf(RequestFront.prototype, prototype);
-  return RequestFront;
+  Object.setPrototypeOf(ProxiedRequest.prototype, prototype);
+  return ProxiedRequest;
 }

@@ -10,7 +10,7 @@ import { checkResponse, headersOf, sendResponse } from "../send-response.js";
 import { type HonoState, type WebCall, webCallOf } from "../web-call.js";
 import { learnDefaultNotFound } from "./not-found.js";
 import { isPlaceholder, placeholder } from "./placeholder.js";
-import { hasKnownInsides } from "./probe.js";
+import { hasKnownInternals } from "./probe.js";
 import { AdaptingRouter } from "./router.js";
 
 type WithErrorHandler = { errorHandler: ErrorHandler };
@@ -22,15 +22,15 @@ export function isHono(app: object): app is Hono {
 }
 
 export function mountHono(original: Hono, log: Logger): Mount {
-  if (!hasKnownInsides(original)) {
+  if (!hasKnownInternals(original)) {
     log.warn(
       "this version of Hono is served through fetch() alone: it is slower, and has no c.var.call or route names",
     );
     return mountFetch(original);
   }
-  // A twin that shares the routes, so the user's own object stays as it was.
+  // A clone that shares the routes, so the user's app is not modified.
   const hono = original.basePath("/");
-  // The twin would skip a `fetch` that has been wrapped, perhaps in a guard.
+  // The clone would skip a `fetch` that has been wrapped, perhaps in a guard.
   if (String(hono.fetch) !== String(original.fetch)) return mountFetch(original);
   learnDefaultNotFound(original);
   const router = new AdaptingRouter(original.router);
@@ -51,7 +51,7 @@ export function mountHono(original: Hono, log: Logger): Mount {
   };
 }
 
-/** An app's own `onError` answers as it likes. Without one, the answer waits until the chain has seen the error. */
+/** Without an `onError` of the app's own, the error response waits until the chain has seen the error. */
 function errorHandlerFor(hono: Hono): ErrorHandler {
   const { errorHandler } = hono as unknown as WithErrorHandler;
   const isDefault = errorHandler === new (hono.constructor as new () => WithErrorHandler)().errorHandler;
@@ -73,7 +73,7 @@ function answer(web: WebCall, returned: Response, pass: Serve): Promise<void> | 
     c.res = returned;
     response = c.res;
   } else if (web.exchange.method === "HEAD" && c.res.status === returned.status) {
-    // Hono has taken the body off, which tells the length.
+    // Hono has dropped the body, which is needed for the content length.
     response = c.res;
   }
   const { error } = c;
@@ -94,8 +94,8 @@ function answer(web: WebCall, returned: Response, pass: Serve): Promise<void> | 
   return pass(web);
 }
 
-/** An error that the app has answered with a 4xx is the client's mistake, whatever its class. */
+/** An error that the app has answered with a 4xx is a client error, whatever its class. */
 function answeredError(error: Error, status: number): Error {
-  const isMistake = status >= 400 && status < 500 && codeOf(error) === Code.Internal;
-  return fromHttpError(error) ?? (isMistake ? new WebError(status, error.message, { cause: error }) : error);
+  const isClientError = status >= 400 && status < 500 && codeOf(error) === Code.Internal;
+  return fromHttpError(error) ?? (isClientError ? new WebError(status, error.message, { cause: error }) : error);
 }

@@ -1,16 +1,10 @@
 import type { Context } from "hono";
 import type { StatusCode } from "hono/utils/http-status";
 
-/**
- * The mark is the status text. Hono keeps it when middleware adds a header, and drops it when middleware makes a
- * response of its own, which inherits every header.
- */
+/** Marks a placeholder. Unlike a header, it is not inherited when middleware replaces the response. */
 const statusText = "Cortado answers";
 
-/**
- * Some answers are ours to write once Hono is done: an error, which interceptors may still change, and an upgrade.
- * Until then middleware sees an empty response with the right status, and the headers that it adds are kept.
- */
+/** An error or an upgrade is sent after Hono is done, so middleware sees this empty response. Its headers are kept. */
 export function placeholder(c: Context, status: number): Response {
   return new Response(null, { status, statusText, headers: c.newResponse(null, status as StatusCode).headers });
 }

@@ -8,7 +8,7 @@ type Router = Hono["router"];
 type Result = ReturnType<Router["match"]>;
 type Match = [[MiddlewareHandler, RouterRoute], unknown];
 
-/** What runs for a request: the app's matches, with our step before the first. */
+/** What runs for a request: the app's matches, with the first wrapped to adapt the context. */
 interface Plan {
   readonly matches: Match[];
   /** The handler's template. It may never run, if middleware refuses the request. */
@@ -17,13 +17,13 @@ interface Plan {
 
 const noRoute: RouterRoute = { basePath: "/", path: "/*", method: "ALL", handler: (c: Context) => c.notFound() };
 
-/** An app's own router, through which we get at each request's context before any handler does. */
+/** Wraps an app's router, to reach each request's context before any handler does. */
 export class AdaptingRouter implements Router {
   readonly name: string;
   readonly #router: Router;
   /** Hono's usual router gives the same list for every request to a route. */
   readonly #plans = new WeakMap<object, Plan>();
-  /** Each request asks twice, and most often with no other in between. */
+  /** Each request is matched twice, usually back to back. */
   #last: { method: string; path: string; plan: Plan; result: Result } | undefined;
 
   constructor(router: Router) {
@@ -72,7 +72,7 @@ function planOf(found: readonly Match[]): Plan {
   return { matches, route: endpoint?.path };
 }
 
-/** Hono keeps a lone handler's response nowhere, and for HEAD hands back only a copy without the body. */
+/** Hono does not store a lone handler's response, and for HEAD returns only a copy without the body. */
 async function finalize(c: Context, result: ReturnType<MiddlewareHandler>): Promise<Response | undefined> {
   const response = await result;
   if (!response) return undefined;

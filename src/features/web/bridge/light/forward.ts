@@ -1,15 +1,15 @@
 /**
- * Makes a stand-in's class pass `instanceof` for a built-in one, and sends each member that it does not have itself to
- * the real object. `slots` are the symbols under which the built-in keeps its state.
+ * Makes a class pass `instanceof` for a built-in one, and delegates the members that it lacks to the real object.
+ * `slots` are the symbols of the built-in's state.
  */
 export function forward<T extends object>(
-  standIn: T,
+  substitute: T,
   builtIn: object,
   realOf: (self: T) => object,
   slots: readonly symbol[] = [],
 ): void {
   for (const key of [...Reflect.ownKeys(builtIn), ...slots]) {
-    if (Object.hasOwn(standIn, key) || key === Symbol.toStringTag) continue;
+    if (Object.hasOwn(substitute, key) || key === Symbol.toStringTag) continue;
     const method: unknown = Object.getOwnPropertyDescriptor(builtIn, key)?.value;
     const descriptor: PropertyDescriptor & ThisType<T> =
       typeof method === "function"
@@ -24,8 +24,8 @@ export function forward<T extends object>(
               return Reflect.get(realOf(this), key);
             },
           };
-    Object.defineProperty(standIn, key, { configurable: true, ...descriptor });
+    Object.defineProperty(substitute, key, { configurable: true, ...descriptor });
   }
-  standIn.constructor = builtIn.constructor;
-  Object.setPrototypeOf(standIn, builtIn);
+  substitute.constructor = builtIn.constructor;
+  Object.setPrototypeOf(substitute, builtIn);
 }

@@ -4,14 +4,14 @@ import { forward } from "./forward.js";
 
 const slots = Object.getOwnPropertySymbols(new Request("http://localhost/"));
 
-/** From Node 24 a `Request` keeps its state in private fields, so `fetch(standIn)` would throw. */
-export const standInsWork = slots.some((slot) => slot.description === "state");
+/** From Node 24 a `Request` keeps its state in private fields, so `fetch()` throws at a `LightRequest`. */
+export const passesForRequest = slots.some((slot) => slot.description === "state");
 
 const utf8 = new TextDecoder();
-/** The connection has dealt with these, and `fetch` throws at a request that it is given with one. */
-const spentHeaders = new Set(["expect", "keep-alive", "transfer-encoding"]);
+/** `fetch` throws at a request that has one of these. */
+const connectionHeaders = new Set(["expect", "keep-alive", "transfer-encoding"]);
 
-/** Stands in for a `Request`, and makes a real one only for what it cannot answer itself. */
+/** A cheap substitute for `Request`, which makes a real one only when needed. */
 export class LightRequest {
   readonly #web: WebCall;
   readonly #url: string;
@@ -47,7 +47,7 @@ export class LightRequest {
     if (!this.#headers) {
       this.#headers = new Headers();
       for (const [name, value = []] of Object.entries(this.#web.exchange.headers)) {
-        if (name.startsWith(":") || spentHeaders.has(name)) continue;
+        if (name.startsWith(":") || connectionHeaders.has(name)) continue;
         this.#headers.append(name, typeof value === "string" ? value : value.join(", "));
       }
     }
@@ -109,7 +109,7 @@ export class LightRequest {
       if (chunk) controller.enqueue(chunk);
       else controller.close();
     };
-    // With no room to fill, nothing is read until the route asks.
+    // No read-ahead: nothing is read until the route asks.
     return new ReadableStream({ pull }, { highWaterMark: 0 });
   }
 

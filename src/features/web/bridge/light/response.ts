@@ -1,9 +1,6 @@
 import { forward } from "./forward.js";
 
-/**
- * Stands in for a `Response` whose body is in memory. A real one costs about 35 µs on Node 20, for a stream that we
- * would only read back, so one is made only if something asks for the body.
- */
+/** A cheap substitute for a `Response` with a text body. A real one costs about 35 µs on Node 20. */
 export class LightResponse {
   readonly status: number;
   readonly statusText = "";

@@ -7,7 +7,7 @@ import { type Keys, seal, unseal } from "./keys.js";
 import { Session, type SessionContent } from "./session.js";
 import type { SessionStore } from "./store.js";
 
-export interface KeeperOptions {
+export interface PersistenceOptions {
   readonly keys: Keys;
   readonly cookie: Cookie;
   readonly store: SessionStore | undefined;
@@ -22,8 +22,8 @@ interface SessionRecord extends SessionContent {
   expiresAtMs: number;
 }
 
-/** A session, and how it stood when its request came in. */
-export interface Opened {
+/** A session, and its stored state at the start of the request. */
+export interface LoadedSession {
   readonly session: Session;
   readonly before?: { id: string; expiresAtMs: number; json: string; byOlderKey: boolean };
 }
@@ -31,18 +31,18 @@ export interface Opened {
 const maxRecordBytes = 64 * 1024;
 
 /** Reads sessions from cookies or a store, and writes back those that have changed. */
-export class Keeper {
-  readonly #options: KeeperOptions;
+export class SessionPersistence {
+  readonly #options: PersistenceOptions;
 
-  constructor(options: KeeperOptions) {
+  constructor(options: PersistenceOptions) {
     this.#options = options;
   }
 
   /** A cookie that is missing, changed, expired or unknown gives an empty session. */
-  async open(call: Call): Promise<Opened> {
+  async load(call: Call): Promise<LoadedSession> {
     const { keys, cookie, store } = this.#options;
     const unsealed = unseal(keys, cookie.name, cookie.read(call) ?? "");
-    const record = parseRecord(unsealed && store ? await reach(() => store.get(unsealed.text)) : unsealed?.text);
+    const record = parseRecord(unsealed && store ? await withStore(() => store.get(unsealed.text)) : unsealed?.text);
     if (!unsealed || !record) return { session: new Session(call) };
     const { id, expiresAtMs } = record;
     const session = new Session(call, id, record);
@@ -52,11 +52,11 @@ export class Keeper {
     };
   }
 
-  async save(web: WebCall, { session, before }: Opened): Promise<void> {
+  async save(web: WebCall, { session, before }: LoadedSession): Promise<void> {
     const { keys, cookie, store, maxAgeMs, rolling } = this.#options;
     const { id, content } = session;
     const same = before?.id === id ? before : undefined;
-    if (before && store && !(same && content)) await reach(() => store.delete(before.id));
+    if (before && store && !(same && content)) await withStore(() => store.delete(before.id));
     if (!content) return before && cookie.write(web, "", 0);
 
     const nowMs = Date.now();
@@ -70,7 +70,7 @@ export class Keeper {
       const bytes = Buffer.byteLength(record);
       if (bytes > maxRecordBytes)
         throw new RangeError(`the session needs ${bytes} bytes and may have ${maxRecordBytes}`);
-      await reach(() => (same ? store.update(id, record, ttlMs) : store.create(id, record, ttlMs)));
+      await withStore(() => (same ? store.update(id, record, ttlMs) : store.create(id, record, ttlMs)));
       if (!renews && !same.byOlderKey) return;
     }
     cookie.write(web, seal(keys, cookie.name, store ? id : record), Math.ceil(ttlMs / 1000));
@@ -88,7 +88,7 @@ function parseRecord(text: string | undefined): SessionRecord | undefined {
 }
 
 /** Treating an outage as an empty session would log everyone out. */
-async function reach<T>(work: () => Promise<T>): Promise<T> {
+async function withStore<T>(work: () => Promise<T>): Promise<T> {
   try {
     return await work();
   } catch (cause) {

@@ -1,26 +1,26 @@
 import { ambient } from "../../../core/log/context.js";
 import { Timer } from "../../../core/time/timer.js";
+import { pollUntil } from "../../../core/time/wait.js";
 import type { Report, Reporter } from "./report.js";
 
 const maxSending = 4;
 
-export interface OutboxOptions {
+export interface ReportQueueOptions {
   readonly maxQueued: number;
   readonly timeoutMs: number;
-  /** Told of each report that is lost, and why. */
-  lost(why: unknown): void;
+  /** Called for each dropped report. */
+  lost(reason: unknown): void;
 }
 
-/** The reports on their way to one reporter. Each reporter has its own, so a dead one holds up no other. */
-export class Outbox {
+/** One reporter's bounded queue, so that a stalled reporter does not block the others. */
+export class ReportQueue {
   readonly #reporter: Reporter;
-  readonly #options: OutboxOptions;
+  readonly #options: ReportQueueOptions;
   readonly #waiting: (() => Report)[] = [];
   readonly #sending = new Set<AbortController>();
-  readonly #idleListeners = new Set<() => void>();
   #scheduled = false;
 
-  constructor(reporter: Reporter, options: OutboxOptions) {
+  constructor(reporter: Reporter, options: ReportQueueOptions) {
     this.#reporter = reporter;
     this.#options = options;
   }
@@ -29,7 +29,7 @@ export class Outbox {
     return this.#waiting.length === 0 && this.#sending.size === 0;
   }
 
-  /** `urgent` takes the place of the oldest if there is no room, as the report of a crash must. */
+  /** An `urgent` report, such as of a crash, goes first and evicts the oldest from a full queue. */
   add(report: () => Report, urgent: boolean): void {
     if (this.#waiting.length >= this.#options.maxQueued) {
       this.#options.lost(`${this.#options.maxQueued} reports are waiting already`);
@@ -43,33 +43,23 @@ export class Outbox {
 
   /** Resolves to whether nothing was left to send within `limitMs`. */
   drained(limitMs: number): Promise<boolean> {
-    if (this.#idle) return Promise.resolve(true);
-    return new Promise((resolve) => {
-      const settle = (): void => {
-        timer.cancel();
-        this.#idleListeners.delete(settle);
-        resolve(this.#idle);
-      };
-      const timer = new Timer(limitMs, settle);
-      this.#idleListeners.add(settle);
-    });
+    return pollUntil(() => this.#idle, Date.now() + limitMs);
   }
 
-  /** Gives up on all that is left. */
+  /** Drops the queued reports, and aborts those in flight. */
   abandon(): void {
-    const why = new Error("the process is shutting down");
-    for (const _ of this.#waiting.splice(0)) this.#options.lost(why.message);
-    for (const controller of this.#sending) controller.abort(why);
+    const reason = new Error("the process is shutting down");
+    for (const _ of this.#waiting.splice(0)) this.#options.lost(reason.message);
+    for (const controller of this.#sending) controller.abort(reason);
   }
 
   #schedule(): void {
     if (this.#scheduled) return;
     this.#scheduled = true;
-    // A reporter's work belongs to no call: not to its logs, its trace or its deadline.
+    // Reporters run outside the call's async context.
     ambient.run(undefined, setImmediate, () => {
       this.#scheduled = false;
       for (const report of this.#waiting.splice(0, maxSending - this.#sending.size)) void this.#send(report);
-      if (this.#idle) for (const listener of this.#idleListeners) listener();
     });
   }
 
@@ -84,8 +74,8 @@ export class Outbox {
         signal.addEventListener("abort", () => reject(signal.reason));
         Promise.resolve(this.#reporter.report(report(), signal)).then(resolve, reject);
       });
-    } catch (why) {
-      lost(why);
+    } catch (reason) {
+      lost(reason);
     } finally {
       timer.cancel();
       this.#sending.delete(controller);
