@@ -34,7 +34,7 @@ import { serveStatic } from "hono/serve-static";
 import { timeout } from "hono/timeout";
 import { timing } from "hono/timing";
 import { appendTrailingSlash, trimTrailingSlash } from "hono/trailing-slash";
-import { hasKnownInsides } from "../../src/features/web/bridge/hono/probe.js";
+import { hasKnownInternals } from "../../src/features/web/bridge/hono/probe.js";
 import { root } from "../support/programs.js";
 import { secret, send, startWeb } from "./support.js";
 
@@ -195,7 +195,7 @@ test("a gzip JSON body is read, within the size limit", async (t) => {
 });
 
 test("this Hono has the private parts that we know, and one that lacks them is served the public way", async (t) => {
-  assert.equal(hasKnownInsides(new Hono()), true);
+  assert.equal(hasKnownInternals(new Hono()), true);
   class NextHono extends Hono {
     constructor() {
       super();

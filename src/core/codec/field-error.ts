@@ -1,7 +1,7 @@
 /** The deepest nesting that is read or written. */
 export const maxDepth = 100;
 
-/** A wrong value. Each level that it passes on its way out adds to its path. */
+/** An invalid value. Each enclosing field adds to its path as it propagates. */
 export class FieldError extends Error {
   constructor(
     readonly reason: string,

@@ -6,7 +6,7 @@ import { isLong } from "./scalars.js";
 /** The bytes that the message being decoded may still take. Decoding never waits, so one meter serves every call. */
 export const meter = { left: Number.POSITIVE_INFINITY };
 
-/** Whoever set the meter finds it below zero, whatever has become of this error on its way out. */
+/** Callers detect an overrun by a negative `meter.left`, since this error may get wrapped. */
 export function spend(bytes: number): void {
   meter.left -= bytes;
   if (meter.left < 0) throw new RangeError("the message is over its budget");

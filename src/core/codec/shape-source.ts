@@ -4,7 +4,7 @@ import { create, type DescField, type DescMessage, ScalarType } from "@bufbuild/
 import { messageCost, spend, valueCost } from "./meter.js";
 import { isLong } from "./scalars.js";
 import { asChoice, asFields, type Fields, inheritsDefault, isRequired } from "./shapes.js";
-import { giveUp, js, type Source } from "./source.js";
+import { bailOut, js, type Source } from "./source.js";
 
 /** Sets `m` to what `create(desc)` gives. */
 export function createMessage(desc: DescMessage): Source {
@@ -63,7 +63,7 @@ export function loadField(field: DescField): Source {
   const value = inheritsDefault(field)
     ? js`(m.$typeName === undefined ? ${property(localName)} : ${ownProperty(localName)})`
     : property(localName);
-  return isRequired(field) ? js`v = ${value} ?? ${giveUp}();` : js`v = ${value};`;
+  return isRequired(field) ? js`v = ${value} ?? ${bailOut}();` : js`v = ${value};`;
 }
 
 /** Whether `v`, which has been checked, differs from its type's default. */

@@ -1,4 +1,4 @@
-// The only way in which code is made. A descriptor's text cannot become code, because `js` has no way to splice a string.
+// All code generation goes through here. A descriptor's text cannot become code, since `js` never splices a string.
 import { meter } from "./meter.js";
 
 /** A piece of JavaScript: our own template text, with values between. */
@@ -17,7 +17,7 @@ export function js(texts: TemplateStringsArray, ...values: unknown[]): Source {
   return new Source(texts, values);
 }
 
-/** Whether this process may make code. It may not under `--disallow-code-generation-from-strings`. */
+/** Whether this process may generate code. It may not under `--disallow-code-generation-from-strings`. */
 export function canCompile(): boolean {
   try {
     return build<boolean>(js`true`);
@@ -64,14 +64,14 @@ export class LazyFunction<T> {
   }
 }
 
-/** For compiled code that meets something wrong: the general code then runs, and says what it is. */
-export function giveUp(): never {
+/** Bails out of compiled code on bad input, so that the reflective code can report the error. */
+export function bailOut(): never {
   throw new Error("the compiled codec gave up");
 }
 
-/** Compiled code keeps no paths for errors. Where it throws, or where there is none, `general` does the work. */
-export function orElse<A, R, B = void>(compiled: ((a: A, b: B) => R) | undefined, general: (a: A, b: B) => R) {
-  if (!compiled) return general;
+/** Compiled code keeps no paths for errors. Where it throws, or where there is none, `reflective` does the work. */
+export function orElse<A, R, B = void>(compiled: ((a: A, b: B) => R) | undefined, reflective: (a: A, b: B) => R) {
+  if (!compiled) return reflective;
   return (a: A, b: B): R => {
     const { left } = meter;
     try {
@@ -79,7 +79,7 @@ export function orElse<A, R, B = void>(compiled: ((a: A, b: B) => R) | undefined
     } catch (error) {
       if (meter.left < 0) throw error;
       meter.left = left;
-      return general(a, b);
+      return reflective(a, b);
     }
   };
 }

@@ -4,7 +4,9 @@ import type { BinaryWriter } from "./binary/writer.js";
 import { descend, expected, underItem } from "./field-error.js";
 import { asFields, type Fields, setOwn } from "./shapes.js";
 
-/** Copies what a `Struct` may hold, leaving out properties that are `undefined`. `number` judges numbers and bigints. */
+/**
+ * Copies what a `Struct` may hold, leaving out properties that are `undefined`. `number` validates numbers and bigints.
+ */
 export function checkJson(value: unknown, depth: number, number: (value: unknown) => number): unknown {
   if (value === null || typeof value === "string" || typeof value === "boolean") return value;
   if (typeof value === "number" || typeof value === "bigint") return number(value);

@@ -4,7 +4,14 @@ import { setHidden } from "./inspect.js";
 import { type ErrorJson, errorToJson } from "./json/to-json.js";
 import { captureSite, stackDepth, swapLimit } from "./stack/capture.js";
 import { inheritTrace, setTrace, type Trace, traceOf } from "./stack/frames.js";
-import { type ErrorDetail, type ErrorFields, isFaultCode, type Severity, type Told, told } from "./traits.js";
+import {
+  type ErrorDetail,
+  type ErrorFields,
+  isFaultCode,
+  type PublicStatus,
+  publicStatus,
+  type Severity,
+} from "./traits.js";
 
 /** What an error carries beside its message. */
 export interface AppErrorOptions {
@@ -40,7 +47,7 @@ export class AppError extends Error {
   readonly severity: Severity;
   /** Values for logs and reports. They never reach a caller. */
   readonly fields: ErrorFields;
-  #told: Told | undefined;
+  #publicStatus: PublicStatus | undefined;
 
   constructor(message = "", options: AppErrorOptions = {}) {
     const { code, details, skipFrames = 0, stack } = options;
@@ -57,7 +64,8 @@ export class AppError extends Error {
     this.details = details ?? noDetails;
     this.severity = options.severity ?? (isFaultCode(this.code) ? "error" : "info");
     this.fields = options.fields ?? noFields;
-    if (code !== undefined || details) this.#told = { code: this.code, message: undefined, details: this.details };
+    if (code !== undefined || details)
+      this.#publicStatus = { code: this.code, message: undefined, details: this.details };
     if (plain || stack === "none") return;
     const site = captureSite(new.target, skipFrames);
     const own = (): Trace => traceOf(site, skipFrames);
@@ -79,13 +87,13 @@ export class AppError extends Error {
   }
 
   /** @internal */
-  get [told](): Told | undefined {
-    return this.#told;
+  get [publicStatus](): PublicStatus | undefined {
+    return this.#publicStatus;
   }
 
-  /** @internal Replaces what the error tells a caller. */
-  tell(what: Told | undefined): this {
-    this.#told = what;
+  /** @internal Replaces the status that a caller gets. */
+  tell(status: PublicStatus | undefined): this {
+    this.#publicStatus = status;
     return this;
   }
 

@@ -18,7 +18,7 @@ export function causesOf(thrown: unknown): unknown[] {
 
 /** The errors that an `AggregateError` holds. */
 export function membersOf(thrown: unknown): readonly unknown[] {
-  // Asking for the class would miss one from another realm, and one that was rebuilt from JSON.
+  // `instanceof` would miss one from another realm, and one that was rebuilt from JSON.
   const errors = isError(thrown) ? propertyOf(thrown, "errors") : undefined;
   return Array.isArray(errors) ? errors : [];
 }

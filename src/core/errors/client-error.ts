@@ -32,7 +32,7 @@ const empty: ResponseMetadata = {
   *[Symbol.iterator]() {},
 };
 
-/** The service that we called failed. Its status is not ours: a handler that lets it through answers `Internal`. */
+/** A failed outgoing call. Its status does not propagate: a handler that rethrows it fails with `Internal`. */
 export class ClientError extends AppError {
   /** What was called, such as `/shop.v1.Shop/GetOrder`. */
   readonly method: string | undefined;

@@ -40,12 +40,12 @@ export function headlineOf(thrown: unknown): string {
   return message === "" ? typeNameOf(thrown) : `${typeNameOf(thrown)}: ${message}`;
 }
 
-/** Sets a property the way that `Error` sets `message`: out of sight of spreads and loggers. */
+/** Sets a property that is not enumerable, like an error's `message`. */
 export function setHidden(target: object, name: string, value: unknown): void {
   Object.defineProperty(target, name, { value, writable: true, configurable: true, enumerable: false });
 }
 
-/** Whether the process or the system had no free file descriptor, which passes. */
+/** Whether the process or the system was temporarily out of file descriptors. */
 export function isOutOfDescriptors(error: unknown): boolean {
   return /^E[MN]FILE$/.test(String((error as { code?: unknown } | undefined)?.code));
 }

@@ -18,12 +18,12 @@ export class StatusError extends AppError {
   }
 }
 
-/** Turns a caller away. It has no stack, so it is cheap under overload, and it is never reported as a fault. */
+/** Rejects a call. It has no stack, so it is cheap under overload, and it is never reported as a fault. */
 export function refusal(code: Code, message: string, details?: readonly ErrorDetail[]): StatusError {
   return new StatusError(code, message, { details, severity: "info", stack: "none" });
 }
 
-/** What a caller is told of a failure. */
+/** The status that a caller gets for a failure. */
 export interface Status {
   /** The status code, which is the same in every protocol. */
   readonly code: Code;
@@ -51,9 +51,13 @@ export function isUnexpected(thrown: unknown): boolean {
 
 /** The public side of any thrown value. Only a `StatusError` gives its text; the rest give a trace ID to look up. */
 export function statusOf(thrown: unknown, traceId: string): Status {
-  const told = toldBy(thrown);
-  const code = failureCode(told?.code ?? Code.Internal);
-  return { code, message: told?.message ?? `${wordsFor(code)} (trace ID ${traceId})`, details: told?.details ?? [] };
+  const status = toldBy(thrown);
+  const code = failureCode(status?.code ?? Code.Internal);
+  return {
+    code,
+    message: status?.message ?? `${wordsFor(code)} (trace ID ${traceId})`,
+    details: status?.details ?? [],
+  };
 }
 
 function wordsFor(code: Code): string {

@@ -17,17 +17,17 @@ export type Severity = (typeof severities)[number];
 /** Named values that go with an error into logs and reports, and never to a caller. */
 export type ErrorFields = Readonly<Record<string, unknown>>;
 
-/** What an error tells a caller. With no message, the caller gets the code's name and a trace ID. */
-export interface Told {
+/** The status that a caller gets. With no message, the caller gets the code's name and a trace ID. */
+export interface PublicStatus {
   readonly code: Code;
   readonly message: string | undefined;
   readonly details: readonly ErrorDetail[];
 }
 
-/** Under this key our errors have what they tell a caller, or `undefined` if they tell nothing. */
-export const told = Symbol.for("cortado.told");
+/** The key of an error's public status, which may be `undefined`. Other copies of Cortado share the symbol. */
+export const publicStatus = Symbol.for("cortado.told");
 
-/** What all our errors have. Code that reads errors asks for this, and need not import their classes. */
+/** The shape of Cortado's errors, so that readers need not import their classes. */
 export interface Traits extends Error {
   readonly code: Code;
   readonly details: readonly ErrorDetail[];
@@ -36,17 +36,17 @@ export interface Traits extends Error {
 }
 
 export function hasTraits(thrown: unknown): thrown is Traits {
-  return attempt(() => typeof thrown === "object" && thrown !== null && told in thrown) === true;
+  return attempt(() => typeof thrown === "object" && thrown !== null && publicStatus in thrown) === true;
 }
 
-/** Node's own functions answer an aborted signal with an `AbortError`, whose cause is the signal's reason. */
+/** Unwraps the `AbortError` of Node's own functions, whose cause is the signal's reason. */
 export function behindAbort(thrown: unknown): unknown {
   if (hasTraits(thrown) || propertyOf(thrown, "name") !== "AbortError") return thrown;
   return propertyOf(thrown, "cause") ?? thrown;
 }
 
-export function toldBy(thrown: unknown): Told | undefined {
-  return attempt(() => (behindAbort(thrown) as { [told]?: Told } | undefined)?.[told]);
+export function toldBy(thrown: unknown): PublicStatus | undefined {
+  return attempt(() => (behindAbort(thrown) as { [publicStatus]?: PublicStatus } | undefined)?.[publicStatus]);
 }
 
 /** A failure is never `OK`, and no protocol can send a code that gRPC does not have. */
@@ -56,7 +56,7 @@ export function failureCode(code: Code): Code {
 
 const faults = new Set([Code.Unknown, Code.DeadlineExceeded, Code.Internal, Code.Unavailable, Code.DataLoss]);
 
-/** Whether a code says that the server failed, and not that the caller erred or left. */
+/** Whether a code is a server error, as opposed to a client error or a cancellation. */
 export function isFaultCode(code: Code): boolean {
   return faults.has(failureCode(code));
 }

@@ -46,7 +46,7 @@ function wrapper(cause: unknown, message: string, options: WrapOptions): AppErro
   const behind = behindAbort(cause);
   const inner = hasTraits(behind) ? behind : undefined;
   const before = toldBy(cause);
-  // The text, details and severity that came with one code do not suit another, and a ClientError's are not ours.
+  // A new code drops the old message, details and severity. A ClientError's never become public.
   const recoded = options.code !== undefined && options.code !== before?.code;
   const restated = options.code !== undefined || options.details !== undefined;
   const kept = recoded ? undefined : restated ? before : inner;

@@ -1,7 +1,7 @@
 type Line = Record<string, unknown>;
 
 const accessMessage = /^finished (?:unary|streaming|web) call with /;
-/** What the short message says, and what nobody reads at a terminal. */
+/** Fields that the short message repeats, or that are noise in a terminal. */
 const leftOut =
   /^(?:system|span\.kind|peer\.address|grpc\.(?:service|method|code|time_ms|start_time|request\.deadline)|http\.(?:method|path|route|status|bytes|time_ms))$/;
 

@@ -6,16 +6,16 @@ import { loggableField } from "./loggable.js";
 export type LineRecord = Record<string, unknown>;
 
 /** The keys of every line, and those that pino's look-ups would find on `Object.prototype`. */
-const alwaysTaken = new Set(["level", "time", "msg", ...Object.getOwnPropertyNames(Object.prototype)]);
-/** Ours on a line that has them. */
-const sometimesTaken = new Set(["trace_id", "span_id", "source"]);
+const reservedKeys = new Set(["level", "time", "msg", ...Object.getOwnPropertyNames(Object.prototype)]);
+/** Reserved only on a line where the logger sets them. */
+const contextKeys = new Set(["trace_id", "span_id", "source"]);
 
 /** A line's fields and message. Plain JavaScript may pass them in the other order, or pass anything at all. */
-export function understand(subject: unknown, message: unknown): [LogFields | undefined, string | undefined] {
+export function parseArguments(subject: unknown, message: unknown): [LogFields | undefined, string | undefined] {
   if (typeof subject !== "object" || subject === null) {
     if (message === undefined) return [undefined, String(subject)];
     const isFields = typeof message === "object" && message !== null;
-    return isFields ? understand(message, String(subject)) : [undefined, `${String(subject)} ${String(message)}`];
+    return isFields ? parseArguments(message, String(subject)) : [undefined, `${String(subject)} ${String(message)}`];
   }
   const text = message === undefined ? undefined : String(message);
   if (isError(subject)) return [{ err: subject }, text ?? messageOf(subject)];
@@ -25,14 +25,14 @@ export function understand(subject: unknown, message: unknown): [LogFields | und
   return [Object.defineProperties({}, others), fields.msg];
 }
 
-/** An ORM's row shows its fields through `toJSON`, and keeps them elsewhere. */
+/** An ORM's row exposes its fields only through `toJSON`. */
 function fieldsIn(subject: object): LogFields {
   if (typeof (subject as LogFields).toJSON !== "function") return subject as LogFields;
   const value = loggableField({ subject }, "subject");
   return typeof value === "object" && value !== null ? (value as LogFields) : { value };
 }
 
-/** Fields to be put on another object. One that cannot be read says so, and costs no other. */
+/** Fields as property descriptors. A getter that throws affects only its own field. */
 function membersOf(given: LogFields): PropertyDescriptorMap {
   const fields = fieldsIn(given);
   const read = (key: string): unknown => attempt(() => fields[key]) ?? loggableField(fields, key);
@@ -46,7 +46,7 @@ export function addFields(record: LineRecord, own: LogFields, fields: LogFields 
   if (!fields) return;
   for (const key of Object.keys(fields)) {
     const value = loggableField(fields, key);
-    const taken = alwaysTaken.has(key) || (sometimesTaken.has(key) && own[key] !== undefined && own[key] !== value);
+    const taken = reservedKeys.has(key) || (contextKeys.has(key) && own[key] !== undefined && own[key] !== value);
     record[taken ? `fields.${key}` : key] = value;
   }
 }
@@ -64,7 +64,7 @@ export function plainMembers(fields: LogFields, taken: ReadonlySet<string>): str
   let members = "";
   for (const key of Object.keys(fields)) {
     const value = fields[key];
-    if (taken.has(key) || alwaysTaken.has(key) || sometimesTaken.has(key)) return undefined;
+    if (taken.has(key) || reservedKeys.has(key) || contextKeys.has(key)) return undefined;
     if (typeof value === "string") members += `,"${escaped(key)}":"${escaped(value)}"`;
     else if (typeof value === "boolean" || Number.isFinite(value)) members += `,"${escaped(key)}":${value}`;
     else if (value !== undefined) return undefined;

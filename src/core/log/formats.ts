@@ -6,7 +6,7 @@ export const logFormats = ["json", "gcp", "ecs", "datadog"] as const;
 /** `json` is Cortado's own field names. The others are those of Google Cloud Logging, ECS and Datadog. */
 export type LogFormat = (typeof logFormats)[number];
 
-/** Whose lines they are, for the formats that say so on each. */
+/** The service, for the formats that name it on each line. */
 export interface LogService {
   /** The service's name. */
   name?: string | undefined;
@@ -20,7 +20,7 @@ export interface LogService {
 
 type Fields = Record<string, unknown>;
 
-/** What any log service wants to know of a line. */
+/** The parts of a line that every format needs. */
 export interface LineParts {
   level: string;
   time: string;

@@ -12,7 +12,7 @@ export function member(key: string, text: string | undefined): string {
   return text === undefined ? "" : `,"${key}":"${escaped(text)}"`;
 }
 
-/** One flat string. Text that many lines share is quicker to write out so than as a chain of pieces. */
+/** Joins into a flat string, which V8 writes faster than the rope that `+` makes. */
 export function flat(...pieces: string[]): string {
   return pieces.join("");
 }

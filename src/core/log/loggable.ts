@@ -10,11 +10,11 @@ interface Walk {
 
 const maxDepth = 100;
 const bounds = { depth: 5, entries: 100 };
-const tangled = Symbol("tangled");
+const cycleFound = Symbol("cycleFound");
 
 /**
- * A field as plain data. Redaction looks at this and JSON is made from it, so what is written is what was searched,
- * whatever `toJSON`, a getter or a `Map` has put in between. It never throws.
+ * A field as plain data. Redaction and serialization both use this copy, so `toJSON` or a getter cannot bypass
+ * redaction. It never throws.
  */
 export function loggableField(holder: object, key: string): unknown {
   try {
@@ -30,7 +30,7 @@ function field(holder: object, key: string | number, walk: Walk | undefined): un
     if (typeof value !== "object" || value === null) return scalar(value);
     return nested(value, String(key), walk ?? { parents: [], bounded: false });
   } catch (error) {
-    if (error === tangled) throw error;
+    if (error === cycleFound) throw error;
     return `[Unreadable: ${messageOf(error)}]`;
   }
 }
@@ -49,7 +49,7 @@ function nested(given: object, key: string, walk: Walk): unknown {
   if (typeof value !== "object" || value === null) return scalar(value);
   const circular = parents.includes(given);
   if (circular || parents.length >= (bounded ? bounds.depth : maxDepth)) {
-    if (!bounded) throw tangled;
+    if (!bounded) throw cycleFound;
     return circular ? "[Circular]" : Array.isArray(value) ? "[Array]" : "[Object]";
   }
   parents.push(given);

@@ -1,7 +1,7 @@
 import { messageOf } from "../errors/inspect.js";
 import { checkKeys } from "../settings/check-keys.js";
 import { ambient, type LogContext, type LogFields, type LogLevel } from "./context.js";
-import { addFields, type LineRecord, mergedAt, plainMembers, understand } from "./fields.js";
+import { addFields, type LineRecord, mergedAt, parseArguments, plainMembers } from "./fields.js";
 import { escaped, member } from "./json-text.js";
 import { checkedLevel, ranks } from "./levels.js";
 import { activeSpanIds } from "./open-telemetry.js";
@@ -105,7 +105,7 @@ export class Logger {
     return new Logger(this.#sink, this.#fields, this.#groups, context);
   }
 
-  /** @internal Shows `listener` every line of this logger and its relatives. Returns the function that undoes this. */
+  /** @internal Calls `listener` with every line of this logger's sink. Returns a function that removes it. */
   tap(listener: LogTap): () => void {
     this.#sink.taps.add(listener);
     return () => this.#sink.taps.delete(listener);
@@ -120,7 +120,7 @@ export class Logger {
     );
   }
 
-  /** @internal Writes a line whose fields are JSON already. `message` needs no escaping, and `allows` has said yes. */
+  /** @internal Writes a line whose fields are JSON already. `message` needs no escaping, and the caller has checked `allows`. */
   writeMembers(level: LogLevel, context: LogContext, { members, keys, more }: Members, message: string): void {
     const sink = this.#sink;
     const { redact, spanId } = sink.options;
@@ -149,7 +149,7 @@ export class Logger {
     };
     let line: string;
     try {
-      const [fields, text] = understand(subject, message);
+      const [fields, text] = parseArguments(subject, message);
       const grouped = fields && this.#groups.length > 0;
       // V8 adds to a spread copy many times more slowly.
       const record: LineRecord = Object.assign({}, own);

@@ -1,6 +1,6 @@
 import type { ContextManager, Span, SpanContext, TextMapPropagator, TracerProvider } from "@opentelemetry/api";
 
-// Every copy of @opentelemetry/api 1.x meets at these two symbols. Reading them spares a process that does not trace
+// Every copy of @opentelemetry/api 1.x shares these two symbols. Reading them spares a process that does not trace
 // from loading it.
 const apiKey = Symbol.for("opentelemetry.js.api.1");
 const spanKey = Symbol.for("OpenTelemetry Context Key SPAN");

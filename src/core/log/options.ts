@@ -16,7 +16,7 @@ export interface LoggerOptions {
   json?: boolean;
   /** The field names of JSON lines. Any but `json`, the default, turns `spanId` on. A backend has its own. */
   format?: LogFormat;
-  /** Whose lines they are, for the formats that say so on each. */
+  /** The service, for the formats that name it on each line. */
   service?: LogService;
   /** Standard output by default. */
   destination?: LogDestination;

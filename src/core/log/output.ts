@@ -31,7 +31,7 @@ export function outputTo(destination: LogDestination & { flush?: unknown }): Out
 
   const write = (line: string): void => {
     if (stream && stream.writableLength > maxWaitingBytes) {
-      if (dropped++ === 0) stream.once("drain", sayDropped);
+      if (dropped++ === 0) stream.once("drain", reportDropped);
       return;
     }
     try {
@@ -41,7 +41,7 @@ export function outputTo(destination: LogDestination & { flush?: unknown }): Out
       warned = true;
     }
   };
-  const sayDropped = (): void => {
+  const reportDropped = (): void => {
     const line = droppedLine(dropped);
     dropped = 0;
     write(line);

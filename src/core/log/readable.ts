@@ -2,7 +2,7 @@ import { brief } from "./brief.js";
 
 const colors: Readonly<Record<string, number>> = { trace: 90, debug: 36, info: 32, warn: 33, error: 31, fatal: 35 };
 const bare = /^[\w./:@+-]+$/;
-/** What could start a false line, or steer a terminal. */
+/** Characters that could forge a line, or control a terminal. */
 const control = /[\p{Cc}\p{Zl}\p{Zp}\u202a-\u202e\u2066-\u2069]/gu;
 
 interface SerializedError {

@@ -13,7 +13,7 @@ export interface SinkOptions {
   spanId: boolean;
 }
 
-/** What a logger and all its children share: the level, pino to turn fields into JSON, and the way out. */
+/** What a logger and all its children share: the level, pino for serializing, and the output. */
 export class Sink {
   level: LogLevel;
   readonly options: SinkOptions;

@@ -1,9 +1,9 @@
 import { fstatSync, writeSync } from "node:fs";
 import { droppedLine, flushLimitMs, maxWaitingBytes, type Output, withinFlushLimit } from "./output.js";
 
-/** A pipe takes this much whole or not at all, so the lines of processes that share one do not mix. */
+/** PIPE_BUF: writes up to this size are atomic, so the lines of processes that share a pipe do not mix. */
 const pipeBatchLength = 4096;
-/** A file takes any write whole. */
+/** Writes to a file are not split. */
 const fileBatchLength = 64 * 1024;
 const retryMs = 5;
 const exitLimitMs = 5000;
@@ -117,7 +117,7 @@ function isFile(): boolean {
   }
 }
 
-/** How many bytes are dealt with. Those that a closed pipe or a full disk refuses are lost, and the service goes on. */
+/** Returns the bytes written. After an error such as a closed pipe or a full disk, they are dropped. */
 function writeSome(bytes: Buffer): number {
   try {
     return writeSync(1, bytes);

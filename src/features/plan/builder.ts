@@ -6,7 +6,7 @@ declare const valueType: unique symbol;
 export interface AnyDatum {
   /** What errors and graphs call it. */
   readonly name: string;
-  /** @internal Tells it from every other. */
+  /** @internal A unique ID. */
   readonly serial: number;
 }
 

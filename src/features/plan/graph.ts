@@ -14,7 +14,7 @@ const none: never[] = [];
 
 /** Links builders by their data, and refuses a graph that could not run. Nothing here recurses, so depth has no limit. */
 export function linkGraph(inputs: readonly AnyDatum[], builders: readonly AnyBuilder[]): Graph {
-  const slots = placeData(inputs, builders);
+  const slots = createSlots(inputs, builders);
   const { all } = slots;
   let missing: { datum: AnyDatum; slot: Slot } | undefined;
   for (const slot of all) {
@@ -38,21 +38,21 @@ function append(list: Slot[], slot: Slot): Slot[] {
   return list;
 }
 
-function placeData(inputs: readonly AnyDatum[], builders: readonly AnyBuilder[]): Slots {
+function createSlots(inputs: readonly AnyDatum[], builders: readonly AnyBuilder[]): Slots {
   const slots = new Slots();
-  const place = (datum: AnyDatum, builder?: AnyBuilder): void => {
-    const rival = slots.get(datum);
-    if (rival && !builder) throw new Error(`the input "${datum.name}" is listed twice`);
-    if (rival) throw new Error(`"${datum.name}" has two makers: ${origin(rival.builder)} and ${origin(builder)}`);
+  const addSlot = (datum: AnyDatum, builder?: AnyBuilder): void => {
+    const existing = slots.get(datum);
+    if (existing && !builder) throw new Error(`the input "${datum.name}" is listed twice`);
+    if (existing) throw new Error(`"${datum.name}" has two makers: ${origin(existing.builder)} and ${origin(builder)}`);
     slots.add({ index: slots.all.length, datum, builder, sources: none, dependents: none });
   };
   for (const input of inputs) {
     if (!isDatum(input)) throw new TypeError(`inputs[${slots.all.length}] is not a datum`);
-    place(input);
+    addSlot(input);
   }
   for (const builder of builders) {
     if (!isDatum(builder?.makes)) throw new TypeError(`builders[${slots.all.length - inputs.length}] is not a builder`);
-    place(builder.makes, builder);
+    addSlot(builder.makes, builder);
   }
   return slots;
 }
@@ -73,15 +73,15 @@ function sort(slots: readonly Slot[]): Slot[] {
 }
 
 function missingInput(datum: AnyDatum, slot: Slot, slots: Slots): Error {
-  const namesake = slots.all.some((other) => other.datum.name === datum.name);
+  const hasSameName = slots.all.some((other) => other.datum.name === datum.name);
   const onward = follow(slot, ({ dependents }) => dependents[0]);
   return new Error(
     `the builder "${slot.builder?.name}" takes "${datum.name}", which is not an input and which no builder makes` +
-      `${namesake ? " (another datum has the same name)" : ""}: ${path(datum, onward)}`,
+      `${hasSameName ? " (another datum has the same name)" : ""}: ${path(datum, onward)}`,
   );
 }
 
-/** Walks until the way ends, or up to and including the first slot that is met twice. */
+/** Follows `next` to its end, or up to and including the first repeated slot. */
 function follow(start: Slot | undefined, next: (slot: Slot) => Slot | undefined): Slot[] {
   const seen = new Set<Slot>();
   for (let slot = start; slot; slot = next(slot)) {

@@ -7,7 +7,7 @@ import { Run, type RunOptions } from "./run.js";
 
 const runOptions = ["outputs", "concurrency", "signal"];
 
-/** Builders in order. It holds nothing of any run, so any number may be in progress at once. */
+/** Builders in dependency order. It is stateless, so any number of runs may be in progress at once. */
 export class Plan<Inputs extends readonly AnyDatum[]> {
   readonly #graph: Graph;
 

@@ -5,7 +5,7 @@ import { adopt } from "../../core/errors/wrap.js";
 import type { AnyDatum, Datum } from "./builder.js";
 import type { Graph } from "./graph.js";
 
-/** Fills the place of a datum that has no value, because `undefined` is a value like any other. */
+/** Marks a datum that has no value, since `undefined` is a valid one. */
 export const unbuilt: unique symbol = Symbol("unbuilt");
 
 /** The inputs of one run, and what it built. */
@@ -67,7 +67,7 @@ export class PlanError extends AppError {
     this.#result = result;
   }
 
-  /** What was built all the same. */
+  /** What was built despite the failure. */
   get result(): PlanResult {
     return this.#result;
   }

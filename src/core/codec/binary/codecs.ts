@@ -14,7 +14,7 @@ export function createBinaryCodecs(compile: boolean) {
   return once((desc: DescMessage) => {
     const decode = decoders?.(desc) ?? ((bytes: Uint8Array) => decodeBinary(desc, bytes));
     return {
-      // Broken bytes are not read a second time: the general code has no more to say about them.
+      // No fallback: the reflective decoder would give the same error.
       decode(bytes: Uint8Array) {
         try {
           return decode(bytes);

@@ -1,4 +1,4 @@
-// In the code made here, `r` is the reader and `m` the message. It gives what `fromBinary` gives, for broken input too.
+// In the generated code, `r` is the reader and `m` the message. It gives what `fromBinary` gives, for broken input too.
 
 import { type DescField, type DescMessage, type Message, ScalarType } from "@bufbuild/protobuf";
 import { scalarZeroValue } from "@bufbuild/protobuf/reflect";

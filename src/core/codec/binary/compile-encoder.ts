@@ -1,4 +1,4 @@
-// In the code made here, `w` is the writer, `m` the init shape and `v` the value at hand. It throws on a wrong value.
+// In the generated code, `w` is the writer, `m` the init shape and `v` the current value. It throws on a wrong value.
 import { type DescField, type DescMessage, ScalarType, type UnknownField } from "@bufbuild/protobuf";
 import { WireType } from "@bufbuild/protobuf/wire";
 import { descend } from "../field-error.js";

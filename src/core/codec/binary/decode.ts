@@ -1,4 +1,4 @@
-// Reads binary by walking a descriptor, for when no code may be made. protobuf-es's own reader cannot be metered.
+// The reflective decoder, for when code generation is disabled. The reader of protobuf-es cannot be metered.
 import { create, type DescField, type DescMessage, type Message, ScalarType } from "@bufbuild/protobuf";
 import { scalarZeroValue } from "@bufbuild/protobuf/reflect";
 import { WireType } from "@bufbuild/protobuf/wire";

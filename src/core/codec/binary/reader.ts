@@ -27,7 +27,7 @@ export class BinaryReader {
   #high = 0;
   #reference: ReferenceReader | undefined;
 
-  /** Without `compile`, it makes no code. */
+  /** Without `compile`, it generates no code. */
   constructor(input: Uint8Array, compile = true) {
     this.#shortLength = compile ? asciiReaders.length : 0;
     this.input = input;

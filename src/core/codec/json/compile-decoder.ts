@@ -1,4 +1,4 @@
-// The code made here reads straight from the text, with `r`, into the message `m`. It throws on anything wrong.
+// The generated code reads straight from the text, with `r`, into the message `m`. It throws on anything wrong.
 
 import { type DescField, type DescMessage, type Message, ScalarType } from "@bufbuild/protobuf";
 import { hasCustomJsonRepresentation } from "@bufbuild/protobuf/wkt";
@@ -7,7 +7,7 @@ import { costs, spend } from "../meter.js";
 import { once } from "../once.js";
 import { assignField, createMessage, spendOnValue } from "../shape-source.js";
 import { type Element, elementOf } from "../shapes.js";
-import { giveUp, js, LazyFunction, type Source } from "../source.js";
+import { bailOut, js, LazyFunction, type Source } from "../source.js";
 import { addEntry, type JsonDecoder } from "./decode.js";
 import { JsonReader, openArray, openObject } from "./reader.js";
 import { fieldsByKey, holdsNull, keyText } from "./rules.js";
@@ -16,8 +16,8 @@ import { timestampFromJson } from "./time.js";
 
 type Decode<T> = (r: JsonReader, depth: number) => T;
 
-/** `general` reads what has no compiled form: extensions, `Any`, `Struct` and the like. */
-export function createJsonDecoders(general: JsonDecoder) {
+/** `reflective` reads what has no compiled form: extensions, `Any`, `Struct` and the like. */
+export function createJsonDecoders(reflective: JsonDecoder) {
   const decoderOf = once((desc: DescMessage) => new LazyFunction<Decode<Message>>(() => decoder(desc)));
 
   function decoder(desc: DescMessage): Source {
@@ -29,10 +29,10 @@ export function createJsonDecoders(general: JsonDecoder) {
       for (let more = r.open(${openObject}); more; more = r.more(${openObject})) {
         const found = ${keyFinder(desc)}(r, index + 1);
         if (typeof found === "string") {
-          if ((others ??= new Set()).has(found)) ${giveUp}();
+          if ((others ??= new Set()).has(found)) ${bailOut}();
           ${spend}(${costs.entry});
           others.add(found);
-          ${general}.other(m, found, r.value(depth));
+          ${reflective}.other(m, found, r.value(depth));
         } else switch (index = found) {
           ${desc.fields.map((field, index) => js`case ${index}: { ${readMember(field, js`seen${index}`)} break; }`)}
         }
@@ -43,10 +43,10 @@ export function createJsonDecoders(general: JsonDecoder) {
 
   function readMember(field: DescField, seen: Source): Source {
     return js`
-      if (${seen}) ${giveUp}();
+      if (${seen}) ${bailOut}();
       ${seen} = true;
       ${holdsNull(field) ? js`` : js`if (r.skipNull()) break;`}
-      ${field.oneof ? js`if (m[${field.oneof.localName}].case !== undefined) ${giveUp}();` : js``}
+      ${field.oneof ? js`if (m[${field.oneof.localName}].case !== undefined) ${bailOut}();` : js``}
       ${readField(field)}
       ${assignField(field, js`v`)}`;
   }
@@ -71,7 +71,7 @@ export function createJsonDecoders(general: JsonDecoder) {
     if (element.kind === "wrapper") return readElement(element.inner, depth);
     if (element.kind === "enum") return js`${enumFromJson(element.desc)}(${json})`;
     if (element.desc.typeName === "google.protobuf.Timestamp") return js`${timestampFromJson}(${json})`;
-    if (hasCustomJsonRepresentation(element.desc)) return js`${general}.element(${element}, ${json})`;
+    if (hasCustomJsonRepresentation(element.desc)) return js`${reflective}.element(${element}, ${json})`;
     return js`${decoderOf(element.desc).reference}(r, ${depth})`;
   }
 
@@ -102,12 +102,12 @@ function scalarToken(scalar: ScalarType, anyValue: Source): Source {
 /** Reads a key, and gives its field's index, or the key itself. Fields mostly come in order, so `guess` is tried first. */
 function keyFinder(desc: DescMessage): (reader: JsonReader, guess: number) => number | string {
   const indexes = new Map([...fieldsByKey(desc)].map(([key, field]) => [key, desc.fields.indexOf(field)]));
-  const foreseen = desc.fields.map((field) => ({
+  const predicted = desc.fields.map((field) => ({
     codes: Uint16Array.from(keyText(field, {}).split(""), (character) => character.charCodeAt(0)),
     index: indexes.get(field.jsonName) as number,
   }));
   return (reader, guess) => {
-    const next = guess < foreseen.length ? foreseen[guess] : undefined;
+    const next = guess < predicted.length ? predicted[guess] : undefined;
     if (next && reader.skip(next.codes)) return next.index;
     const key = reader.key();
     return indexes.get(key) ?? key;

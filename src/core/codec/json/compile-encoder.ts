@@ -1,4 +1,4 @@
-// The code made here builds the text `s` from the init shape `m`; `v` is the value at hand. It throws on a wrong value.
+// The generated code builds the text `s` from the init shape `m`; `v` is the current value. It throws on a wrong value.
 import { type DescField, type DescMessage, ScalarType } from "@bufbuild/protobuf";
 import { hasCustomJsonRepresentation } from "@bufbuild/protobuf/wkt";
 import { descend } from "../field-error.js";
@@ -14,7 +14,7 @@ import { timestampToJson } from "./time.js";
 
 type Encode = (value: unknown, depth: number) => string;
 
-/** The JSON for `v`: run `setUp`, then join the rest. The fixed ends stand apart, to be merged with their neighbours. */
+/** Code for the JSON of `v`. The constant `open` and `close` are separate, so that adjacent constants can merge. */
 interface Text {
   setUp?: Source;
   open: string;
@@ -22,8 +22,8 @@ interface Text {
   close: string;
 }
 
-/** `general` writes what has no compiled form: extensions, `Any`, `Struct` and the like. */
-export function createJsonEncoders(general: JsonEncoder) {
+/** `reflective` writes what has no compiled form: extensions, `Any`, `Struct` and the like. */
+export function createJsonEncoders(reflective: JsonEncoder) {
   const encoderOf = once((desc: DescMessage) => new LazyFunction<Encode>(() => encoder(desc)));
 
   function encoder(desc: DescMessage): Source {
@@ -36,13 +36,13 @@ export function createJsonEncoders(general: JsonEncoder) {
         : js`${pending + (hasMember ? "," : "") + text}`;
 
     for (const field of desc.fields) {
-      const always = isAlwaysWritten(field, general.context);
+      const always = isAlwaysWritten(field, reflective.context);
       if (!always && pending) {
         steps.push(js`s += ${pending};`);
         pending = "";
       }
       const { setUp = js``, open, middle, close } = always ? valueOrDefault(field) : fieldText(field);
-      const append = js`${setUp} s = s + ${lead(keyText(field, general.context) + open)} + ${middle}`;
+      const append = js`${setUp} s = s + ${lead(keyText(field, reflective.context) + open)} + ${middle}`;
       steps.push(loadField(field), always ? js`{ ${append}; }` : js`if (${isSet(field)}) { ${append}${plus(close)}; }`);
       pending = always ? close : "";
       hasMember = always || hasMember || undefined;
@@ -50,7 +50,7 @@ export function createJsonEncoders(general: JsonEncoder) {
 
     const extensions = js`if (m.$unknown != null && m.$typeName === ${desc.typeName}) {
       s += ${pending};
-      for (const member of ${general}.extensions(${desc}, m, depth)) s += s.length > 1 ? "," + member : member;
+      for (const member of ${reflective}.extensions(${desc}, m, depth)) s += s.length > 1 ? "," + member : member;
       return s + "}";
     }`;
     return js`function encodeJson(m, depth) {
@@ -100,7 +100,7 @@ export function createJsonEncoders(general: JsonEncoder) {
     if (element.kind === "wrapper") return elementText(element.inner);
     if (element.kind === "enum") return bare(js`${enumToJson(element.desc)}(v)`);
     if (element.desc.typeName === "google.protobuf.Timestamp") return bare(js`${timestampToJson}(v)`);
-    if (hasCustomJsonRepresentation(element.desc)) return bare(js`${general}.element(${element}, v, depth)`);
+    if (hasCustomJsonRepresentation(element.desc)) return bare(js`${reflective}.element(${element}, v, depth)`);
     return bare(js`${encoderOf(element.desc).reference}(v, depth)`);
   }
 

@@ -1,4 +1,4 @@
-// Turns parsed JSON into a message by walking its descriptor. It covers everything, and words every error.
+// The reflective decoder: it supports every type, and gives the detailed errors.
 
 import {
   create,

@@ -1,4 +1,4 @@
-// Writes an init shape as JSON by walking its descriptor. It covers everything, and words every error.
+// The reflective encoder: it supports every type, and gives the detailed errors.
 import {
   type DescField,
   type DescMessage,

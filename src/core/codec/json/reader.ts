@@ -79,7 +79,7 @@ export class JsonReader {
     return key;
   }
 
-  /** Reads `expected` if exactly that comes next. It spares making and looking up a key that can be foreseen. */
+  /** Reads `expected` if exactly that comes next. It avoids allocating and looking up a predicted key. */
   skip(expected: Uint16Array): boolean {
     this.peek();
     const { codes, pos } = this;

@@ -1,4 +1,4 @@
-// The rules of proto JSON that the compiled code and the general code share.
+// The rules of proto JSON that the compiled code and the reflective code share.
 import type { DescField, DescMessage, Registry } from "@bufbuild/protobuf";
 import { describe, FieldError } from "../field-error.js";
 import { type AnyField, hasPresence } from "../shapes.js";

@@ -9,7 +9,7 @@ import type { ScalarElement } from "../shapes.js";
 import { exactNumber } from "./reader.js";
 
 const decimal = /^-?\d+(\.\d+)?([eE][+-]?\d+)?$/;
-/** Those by which a float can be multiplied without rounding, which is much quicker than `toPrecision`. */
+/** Exact multipliers for a float, which are much quicker than `toPrecision`. */
 const powersOfTen = [1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12];
 const needsEscape = /[^\x20\x21\x23-\x5b\x5d-\ud7ff\ue000-\uffff]/;
 

@@ -37,22 +37,22 @@ export function parseGoPanic(lines: readonly string[]): Crash | undefined {
   return crash && { ...crash, fields, frames: readFrames(lines, head + 1) };
 }
 
-/** Each frame is a function's line and then its place, indented. */
+/** Each frame is a function's line and then its location, indented. */
 function readFrames(lines: readonly string[], from: number): Frame[] {
   const frames: Frame[] = [];
   for (let index = from; lines[index] && !goroutine.test(lines[index] as string); index++) {
-    const place = /^\s+(\S.*?):(\d+)(?: \+0x.*| fp=.*)?$/.exec((lines[index + 1] ?? "").slice(0, 2048));
-    if (!place) continue;
+    const location = /^\s+(\S.*?):(\d+)(?: \+0x.*| fp=.*)?$/.exec((lines[index + 1] ?? "").slice(0, 2048));
+    if (!location) continue;
     const call = (lines[index++] as string).slice(0, 2048);
     const name = call.replace(/^created by | in goroutine \d+$|\([^()]*\)$/g, "");
     // A package's path may hold dots, but not after its last slash.
     const dot = name.indexOf(".", name.lastIndexOf("/") + 1);
     const owner = name.slice(0, Math.max(dot, 0)).replaceAll("%2e", ".");
     if (owner === "" || /^runtime($|\/)/.test(owner)) continue;
-    const file = place[1] as string;
+    const file = location[1] as string;
     const standard = !/^[^/]*\./.test(owner) && owner !== "main" && inGoRoot(file, owner);
     const inApp = !standard && !/\/pkg\/mod\/|\/vendor\/|@v\d/.test(file);
-    frames.push({ file, line: Number(place[2]), function: name.slice(dot + 1), package: owner, inApp });
+    frames.push({ file, line: Number(location[2]), function: name.slice(dot + 1), package: owner, inApp });
   }
   return frames;
 }

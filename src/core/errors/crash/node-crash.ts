@@ -8,7 +8,9 @@ const ownFrame = /^ {4}at \S/;
 const closingBracket = /\](?: \{|,)?$/;
 const maxDepth = 8;
 
-/** Reads what Node prints for an uncaught exception. The place and caret above it and the version below are optional. */
+/**
+ * Reads what Node prints for an uncaught exception. The location and caret above it and the version below are optional.
+ */
 export function parseNodeCrash(all: readonly string[]): Crash | undefined {
   const end = all.findLastIndex((line) => footer.test(line));
   const lines = end < 0 ? all : all.slice(0, end);
@@ -18,12 +20,12 @@ export function parseNodeCrash(all: readonly string[]): Crash | undefined {
 
   const body = lines.slice(start).filter((line) => !line.startsWith("(Use `node --trace-uncaught"));
   const { type, message, frames, fields, cause } = readError(body, 0);
-  // A syntax error and a thrown string have no frame of their own, only the place above the caret.
-  const place = frames.length === 0 && caret >= 0 ? parseFrame(`at ${lines[caret - 2]}`) : undefined;
+  // A syntax error and a thrown string have no frame of their own, only the location above the caret.
+  const location = frames.length === 0 && caret >= 0 ? parseFrame(`at ${lines[caret - 2]}`) : undefined;
   const version = footer.exec(all[end] ?? "")?.[1];
   return {
     message: type ? [type, message].filter(Boolean).join(": ") : message,
-    frames: place ? [place] : frames,
+    frames: location ? [location] : frames,
     fields: { ...fields, runtime: "node", ...(version && { version }) },
     cause,
   };
@@ -58,7 +60,7 @@ function readError(lines: readonly string[], depth: number): Crash {
   };
 }
 
-/** An `error` event that nobody heard has a second stack, of where it was emitted, which serves if the first shows nothing. */
+/** An unhandled `error` event also has the stack of its `emit`, which is used if the first has no frames. */
 function readFrames(stack: readonly string[]): Frame[] {
   const parts = stack.join("\n").split(/^Emitted '.*$/m);
   const read = (part: string): Frame[] =>

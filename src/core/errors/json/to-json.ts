@@ -25,9 +25,9 @@ export interface ErrorJson {
     /** The message as proto JSON. */
     value: JsonValue;
   }[];
-  /** Present if the code and details are meant for a caller, with the message that is too. */
+  /** Present if the code and details may be shown to a caller. */
   public?: {
-    /** What the caller is told. */
+    /** The message that the caller gets. */
     message?: string;
   };
   /** Its values for logs and reports. */
@@ -54,8 +54,8 @@ function describe(thrown: unknown): ErrorJson {
   json.code = Code[failureCode(thrown.code)];
   json.severity = thrown.severity;
   if (thrown.details.length > 0) json.details = thrown.details.map(describeDetail);
-  const told = toldBy(thrown);
-  if (told) json.public = told.message === undefined ? {} : { message: clip(told.message) };
+  const status = toldBy(thrown);
+  if (status) json.public = status.message === undefined ? {} : { message: clip(status.message) };
   return json;
 }
 

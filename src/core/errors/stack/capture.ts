@@ -9,7 +9,7 @@ export interface StackOptions {
   capture?: boolean | undefined;
 }
 
-// Errors are made where no app is in reach, so this belongs to the process, as `Error.stackTraceLimit` does.
+// Errors are also made outside any app, so this is process-wide, like `Error.stackTraceLimit`.
 let current = { maxDepth: 50, capture: true };
 
 /** Sets how Cortado's errors record their stacks, in the whole process. Returns the options that were in force. */
@@ -29,7 +29,7 @@ export function stackDepth(skipFrames: number): number {
   return current.capture && current.maxDepth > 0 ? current.maxDepth + skipFrames : 0;
 }
 
-/** Sets V8's limit, for the moment that it takes to make one error, and returns the old one. */
+/** Sets `Error.stackTraceLimit`, and returns the old value. */
 export function swapLimit(limit: number): number {
   const previous = Error.stackTraceLimit;
   // An assignment would throw under --frozen-intrinsics.

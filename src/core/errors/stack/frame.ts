@@ -13,7 +13,7 @@ export interface Frame extends Position {
   readonly inApp: boolean;
 }
 
-/** Our own code is a library's even where it is linked and not under `node_modules`. In an app's bundle it has no folder. */
+/** Cortado's frames count as a library's even outside `node_modules`. In an app's bundle there is no such folder. */
 const ownFolder = /^(.*[\\/])(?:core[\\/]errors[\\/]stack[\\/]frame|shared[\\/]chunks[\\/]cortado-[\w-]+)\.[jt]s$/.exec(
   pathOf(import.meta.url ?? ""),
 )?.[1];
@@ -28,15 +28,15 @@ export function isFrameLine(line: string): boolean {
   return /^\s+at \S/.test(line);
 }
 
-/** Reads one line of a V8 stack. The runtime's own frames, and those with no place, give nothing. */
+/** Reads one line of a V8 stack. The runtime's own frames, and those with no location, give nothing. */
 export function parseFrame(text: string): Frame | undefined {
   if (text.length > 2048) return undefined;
   const body = text.trim().replace(/^at (async )?/, "");
   const open = body.endsWith(")") ? body.indexOf(" (") : -1;
-  let place = open < 0 ? body : body.slice(open + 2, -1);
-  // Evaluated code has no file, so it counts as the place that evaluated it.
-  if (place.startsWith("eval at ")) place = /\(([^()]+:\d+:\d+)\)/.exec(place)?.[1] ?? "";
-  const [, location, line, column] = /^(.+?):(\d+)(?::(\d+))?$/.exec(place) ?? [];
+  let site = open < 0 ? body : body.slice(open + 2, -1);
+  // Evaluated code has no file, so it takes the location of its `eval`.
+  if (site.startsWith("eval at ")) site = /\(([^()]+:\d+:\d+)\)/.exec(site)?.[1] ?? "";
+  const [, location, line, column] = /^(.+?):(\d+)(?::(\d+))?$/.exec(site) ?? [];
   if (!location || /^(node:|<anonymous>|wasm:)/.test(location)) return undefined;
   const position = { file: pathOf(location), line: Number(line), column: column ? Number(column) : undefined };
   const original = originalOf(position);
@@ -53,6 +53,6 @@ function ownerOf(file: string): Pick<Frame, "package" | "inApp"> {
 
 /** A frame as V8 would write it. */
 export function formatFrame({ file, line, column, function: name }: Frame): string {
-  const place = column === undefined ? `${file}:${line}` : `${file}:${line}:${column}`;
-  return name ? `    at ${name} (${place})` : `    at ${place}`;
+  const site = column === undefined ? `${file}:${line}` : `${file}:${line}:${column}`;
+  return name ? `    at ${name} (${site})` : `    at ${site}`;
 }

@@ -12,7 +12,7 @@ export interface Trace {
 export const maxFrames = 1000;
 
 /** The errors whose stack is not the one that V8 gave them. */
-const lent = new WeakMap<object, () => Trace>();
+const replacedTraces = new WeakMap<object, () => Trace>();
 
 /** Gives an error another stack, which is worked out when it is first read. */
 export function setTrace(error: Error, make: () => Trace): void {
@@ -21,13 +21,13 @@ export function setTrace(error: Error, make: () => Trace): void {
     trace ??= make();
     return trace;
   };
-  lend(error, read);
+  replaceTrace(error, read);
 }
 
 /** Gives a wrapper the stack of `origin`, or its own if that shows only the runtime, as with a refused connection. */
 export function inheritTrace(wrapper: Error, origin: unknown, own: () => Trace): void {
-  const shared = lent.get(origin as object);
-  if (shared) lend(wrapper, shared);
+  const shared = replacedTraces.get(origin as object);
+  if (shared) replaceTrace(wrapper, shared);
   else setTrace(wrapper, () => [traceOf(origin)].find(({ frames }) => frames.length > 0) ?? own());
 }
 
@@ -36,20 +36,20 @@ export function setFrames(error: Error, frames: readonly Frame[]): void {
   setTrace(error, () => ({ lines: frames.map(formatFrame), frames }));
 }
 
-function lend(error: Error, read: () => Trace): void {
-  lent.set(error, read);
+function replaceTrace(error: Error, read: () => Trace): void {
+  replacedTraces.set(error, read);
   Object.defineProperty(error, "stack", {
     configurable: true,
     get: () => [headlineOf(error), ...read().lines].join("\n"),
     set: (text) => {
-      lent.delete(error);
+      replacedTraces.delete(error);
       setHidden(error, "stack", text);
     },
   });
 }
 
 export function traceOf(thrown: unknown, skipFrames = 0): Trace {
-  const given = lent.get(thrown as object);
+  const given = replacedTraces.get(thrown as object);
   if (given) return given();
   const stack = propertyOf(thrown, "stack");
   const lines = typeof stack === "string" ? frameLines(stack, messageOf(thrown)) : [];

@@ -3,7 +3,7 @@ import { pathToFileURL } from "node:url";
 import { attempt } from "../inspect.js";
 import { cached, pathOf, readText } from "./files.js";
 
-/** A place in a source file. */
+/** A position in a source file. */
 export interface Position {
   /** The file's path. */
   readonly file: string;
@@ -42,7 +42,7 @@ function loadMap(file: string): { map: SourceMap; resolve(source: string): strin
 }
 
 /**
- * The place in the source that compiled code came from. A stack that Node has mapped already, as it does under tsx and
+ * The position in the source that compiled code came from. A stack that Node has mapped already, as it does under tsx and
  * `--enable-source-maps`, names sources, which have no maps and pass through.
  */
 export function originalOf(position: Position): Position {

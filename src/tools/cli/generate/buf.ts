@@ -9,8 +9,8 @@ import { esPlugin } from "./es-code.js";
 import { type ProtoTree, servedProtos } from "./proto-tree.js";
 import { compileProtos } from "./protoc.js";
 
-/** What our own copies of the common imports, and a local plugin, can make up for. */
-const lacksSomething =
+/** buf's errors that the bundled imports and a local plugin can work around. */
+const missingDependency =
   /imported file does not exist|file does not exist$|remote is unavailable|\bunavailable\b|dial tcp|context deadline/m;
 
 /** A `FileDescriptorSet` for each of buf's inputs. */
@@ -66,7 +66,7 @@ function orOffline<T>(online: () => T, offline: () => T): T {
   try {
     return online();
   } catch (error) {
-    if (!(error instanceof Failure) || !lacksSomething.test(error.message)) throw error;
+    if (!(error instanceof Failure) || !missingDependency.test(error.message)) throw error;
     const [cause] = error.message.split("\n");
     say(`buf lacks something, so its modules are compiled with the imports built into Cortado. It said: ${cause}`);
     return offline();

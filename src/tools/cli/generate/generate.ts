@@ -12,8 +12,8 @@ import { compileProtos } from "./protoc.js";
 export type Occasion = "generate" | "start" | "change" | "describe";
 
 /**
- * Writes the code for a project's protos, and tells whether that is our job. Unless it was asked for, it leaves alone
- * whatever another generator wrote. After an error the earlier code is as it was.
+ * Writes the code for a project's protos, and returns whether Cortado generates it. Unless it was asked for, it leaves
+ * alone whatever another generator wrote. After an error the earlier code is as it was.
  */
 export function generate(project: Project, occasion: Occasion = "generate"): boolean {
   const { tree, buf, out, js } = project;
@@ -43,7 +43,7 @@ export function generate(project: Project, occasion: Occasion = "generate"): boo
   return true;
 }
 
-/** As `generate`, but a failure is only told if the program gets its code elsewhere, such as from a package. */
+/** Like `generate`, but a failure is only a warning if the program gets its code elsewhere, such as from a package. */
 export function generateBeforeRun(project: Project, occasion: Occasion): boolean {
   try {
     return generate(project, occasion);

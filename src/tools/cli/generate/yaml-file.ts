@@ -5,7 +5,7 @@ import { Failure } from "../failure.js";
 
 type Keys = readonly (string | number)[];
 
-/** A YAML file whose faults are told as `file:line: cause`. */
+/** A YAML file whose errors read `file:line: cause`. */
 export class YamlFile {
   readonly path: string;
   readonly value: Record<string, unknown>;

@@ -1,7 +1,7 @@
 import type { DescMessage, JsonValue, Message } from "@bufbuild/protobuf";
 import type { Call } from "../../../core/call/call.js";
 
-/** What a marshaler is told of the body that it reads or writes. */
+/** What a marshaler knows of the body that it reads or writes. */
 export interface MarshalContext {
   /** There is none for the 404 or 405 of a request that matches no rule. */
   readonly call: Call | undefined;

@@ -47,7 +47,7 @@ export class MediaTypes {
     return this.#byType.get(contentType) ?? this.#byType.get(mediaTypeOf(contentType)) ?? this.#fallback;
   }
 
-  /** The known type that `Accept` likes best. Without one, a response is in the type of its request. */
+  /** The known type that `Accept` prefers. Without one, a response is in the type of its request. */
   forResponse(accept: string | undefined, request: Media): Media {
     if (accept === undefined || accept === "*/*") return request;
     const exact = this.#byType.get(accept);

@@ -5,7 +5,7 @@ import type { Code } from "../../../core/errors/code.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import type { Marshaler } from "./marshaler.js";
 
-/** A failure as the caller would be told of it: the fields of the default body, and its HTTP status. */
+/** A failure as the caller would get it: the fields of the default body, and its HTTP status. */
 export interface RestError {
   /** The gRPC status code. */
   readonly code: Code;

@@ -1,4 +1,4 @@
-// Who answers where an HTTP rule has the path of one of Cortado's own pages.
+// Resolves conflicts between HTTP rules and Cortado's built-in pages.
 import type { PluginHost } from "../../../core/plugin/host.js";
 import { portsKey } from "../../../core/plugin/keys.js";
 import { routesKey } from "../../server/routes.js";
@@ -18,7 +18,7 @@ export function shareWithPages(host: PluginHost, gateway: Gateway, overridden: r
     });
   }
 
-  // Only with the ports open is it known which pages share one with REST.
+  // Which pages share REST's port is known only once the ports are open.
   const start = (): void => {
     const ports = host.require(portsKey);
     for (const { port, path } of routes.pages) {

@@ -33,7 +33,10 @@ export class RestWire implements Wire {
     const next: Receiver<Message> =
       this.route.host.tooLargeStatus === undefined
         ? receiver
-        : { resolve: (request) => receiver.resolve(request), reject: (error) => receiver.reject(this.#noted(error)) };
+        : {
+            resolve: (request) => receiver.resolve(request),
+            reject: (error) => receiver.reject(this.#withTooLargeStatus(error)),
+          };
     new Mapped((arrival: Arrival) => this.route.reader.only(arrival), next).resolve(this.arrival);
   }
 
@@ -41,7 +44,7 @@ export class RestWire implements Wire {
     this.#requests ??= this.route.reader.each(this.arrival);
     return this.#requests.next().then(
       ({ value }) => value,
-      (error) => Promise.reject(this.#noted(error)),
+      (error) => Promise.reject(this.#withTooLargeStatus(error)),
     );
   }
 
@@ -100,7 +103,7 @@ export class RestWire implements Wire {
     return content ? Object.assign(this.#headers(contentType), content) : this.#headers(contentType);
   }
 
-  #noted(error: unknown): unknown {
+  #withTooLargeStatus(error: unknown): unknown {
     const { http } = this.arrival.call;
     if (http && error instanceof RequestTooLarge) http.status = this.route.host.tooLargeStatus ?? http.status;
     return error;

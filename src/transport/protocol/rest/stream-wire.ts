@@ -9,7 +9,7 @@ import { wrongLength } from "./response/raw-headers.js";
 import { dropSseFields, sseMarshaler } from "./response/sse.js";
 import { RestWire } from "./rest-wire.js";
 
-/** Until the headers go, a failure can have its real status. Until they have gone, a browser's stream is not open. */
+/** How long headers wait, so that an early failure gets its own status. A browser's stream opens only after them. */
 const headWaitMs = 500;
 const eventStream = "text/event-stream";
 

@@ -1,7 +1,7 @@
 import { Code } from "../../../../core/errors/code.js";
 import { StatusError } from "../../../../core/errors/status-error.js";
 
-/** Blames the caller for what a parser threw. A status that was thrown on purpose passes through. */
+/** Turns a parser's error into `InvalidArgument`. A status that was thrown on purpose passes through. */
 export function invalid(subject: string, cause: unknown): StatusError {
   if (cause instanceof StatusError) return cause;
   const reason = cause instanceof Error ? cause.message : String(cause);

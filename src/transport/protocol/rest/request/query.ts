@@ -97,7 +97,7 @@ function resolve(root: DescMessage, dotted: string): FieldPath | undefined {
   return path;
 }
 
-/** Sets one value. Unless it goes into a list, this gives a name for its place, which takes only one. */
+/** Sets one value. Unless the field is repeated, it returns a key for detecting duplicates. */
 function assign(request: Message, path: FieldPath, key: string | undefined, text: string): string | undefined {
   const field = lastOf(path);
   const holder = holderOf(request, path);

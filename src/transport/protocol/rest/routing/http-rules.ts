@@ -21,31 +21,31 @@ export interface HttpBinding {
   readonly rawRequest: boolean;
   readonly rawResponse: boolean;
   /** The `file:line` of a rule from a service config. */
-  readonly place?: string | undefined;
+  readonly location?: string | undefined;
 }
 
 /** One pattern with its bodies, and the `file:line` of a service config if it comes from one. */
-export interface PlacedRule {
+export interface LocatedRule {
   readonly rule: HttpRule;
-  readonly place?: string | undefined;
+  readonly location?: string | undefined;
 }
 
 /** A method's rule and then its additional bindings. */
-export function annotatedRules(method: DescMethod): PlacedRule[] {
+export function annotatedRules(method: DescMethod): LocatedRule[] {
   if (!hasOption(method, http)) return [];
   const withAdditional = (rule: HttpRule): HttpRule[] => [rule, ...rule.additionalBindings.flatMap(withAdditional)];
   return withAdditional(getOption(method, http)).flatMap((rule) => (rule.pattern.case ? [{ rule }] : []));
 }
 
 /** It throws for a rule that cannot be served. */
-export function bindRule(method: DescMethod, { rule, place }: PlacedRule): HttpBinding {
+export function bindRule(method: DescMethod, { rule, location }: LocatedRule): HttpBinding {
   const [kind, path] = patternOf(rule);
   try {
-    return { ...bind(method, kind, parsePathTemplate(path), rule), place };
+    return { ...bind(method, kind, parsePathTemplate(path), rule), location };
   } catch (cause) {
     const [name, line] = [methodName(method), requestLine(rule)];
     const fault = `the HTTP rule ${line} of ${name} is not valid: ${(cause as Error).message}`;
-    throw new Error(place ? `${place}: ${fault}` : `${fault}. To leave it out, set REST_OMIT="${name} ${line}"`, {
+    throw new Error(location ? `${location}: ${fault}` : `${fault}. To leave it out, set REST_OMIT="${name} ${line}"`, {
       cause,
     });
   }
@@ -62,10 +62,10 @@ export function methodName({ parent, name }: DescMethod): string {
 }
 
 /** A rule for a message, and as `REST_OMIT` takes it. */
-export function ruleNames({ method, httpMethod, template, place }: HttpBinding): { text: string; entry: string } {
+export function ruleNames({ method, httpMethod, template, location }: HttpBinding): { text: string; entry: string } {
   const line = `${httpMethod} ${template.text}`;
   return {
-    text: `${line} of ${methodName(method)}${place ? ` (${place})` : ""}`,
+    text: `${line} of ${methodName(method)}${location ? ` (${location})` : ""}`,
     entry: `${methodName(method)} ${line}`,
   };
 }
@@ -81,7 +81,7 @@ export function messageAt(root: DescMessage, path: FieldPath): DescMessage | und
   return field ? (field.fieldKind === "message" ? field.message : undefined) : root;
 }
 
-/** Whether the path or the body has a claim to a field, which the query then leaves alone. */
+/** Whether the path or the body binds a field, which the query then cannot set. */
 export function isBound({ body, pathFields }: HttpBinding, path: FieldPath): boolean {
   return (body !== undefined && overlap(body, path)) || pathFields.some((bound) => overlap(bound, path));
 }

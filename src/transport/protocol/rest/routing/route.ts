@@ -20,7 +20,7 @@ export class Route {
   readonly endpoint: Endpoint;
   readonly binding: HttpBinding;
   readonly host: RouteHost;
-  /** Whether the log has been told that the handler sets content headers in vain. */
+  /** Whether the warning about ignored content headers has been logged. */
   warned = false;
   #reader: RequestReader | undefined;
   #writer: ResponseWriter | undefined;

@@ -4,16 +4,16 @@ import { fromJson, type JsonValue } from "@bufbuild/protobuf";
 import { isMap, isNode, isSeq, LineCounter, parseDocument } from "yaml";
 import { HttpRuleSchema } from "../../../../gen/google/api/http_pb.js";
 import { bodyText } from "../../common/body-text.js";
-import type { PlacedRule } from "./http-rules.js";
+import type { LocatedRule } from "./http-rules.js";
 
 /** Each rule and each additional binding by itself, under its rule's selector. An error starts with `file:line`. */
-export function readServiceConfig(file: string): PlacedRule[] {
+export function readServiceConfig(file: string): LocatedRule[] {
   const lines = new LineCounter();
   const document = parseDocument(readText(file), { lineCounter: lines, merge: true, prettyErrors: false });
   const at = (offset = 0): string => `${file}:${lines.linePos(offset).line}`;
-  const placeOf = (node: unknown): string => at(isNode(node) ? node.range?.[0] : 0);
+  const locationOf = (node: unknown): string => at(isNode(node) ? node.range?.[0] : 0);
   const fail = (node: unknown, reason: string): never => {
-    throw new Error(`${placeOf(node)}: ${reason}`);
+    throw new Error(`${locationOf(node)}: ${reason}`);
   };
 
   const [broken] = document.errors;
@@ -32,7 +32,7 @@ export function readServiceConfig(file: string): PlacedRule[] {
   const rules = http.get("rules", true);
   if (!isSeq(rules)) return fail(rules ?? http, "http.rules must be a list");
 
-  function read(node: unknown): PlacedRule["rule"] {
+  function read(node: unknown): LocatedRule["rule"] {
     if (!isNode(node)) return fail(rules, "a rule is empty");
     try {
       return fromJson(HttpRuleSchema, node.toJS(document) as JsonValue);
@@ -45,12 +45,12 @@ export function readServiceConfig(file: string): PlacedRule[] {
     }
   }
 
-  function flatten(rule: PlacedRule["rule"], node: unknown, selector: string): PlacedRule[] {
+  function flatten(rule: LocatedRule["rule"], node: unknown, selector: string): LocatedRule[] {
     const nested = isMap(node) ? (node.get("additional_bindings") ?? node.get("additionalBindings")) : undefined;
     const more = rule.additionalBindings.flatMap((inner, index) =>
       flatten(inner, isSeq(nested) ? nested.items[index] : node, selector),
     );
-    if (rule.pattern.case !== undefined) return [{ rule: { ...rule, selector }, place: placeOf(node) }, ...more];
+    if (rule.pattern.case !== undefined) return [{ rule: { ...rule, selector }, location: locationOf(node) }, ...more];
     return more.length > 0 ? more : fail(node, "a rule needs one of get, put, post, delete, patch and custom");
   }
 
