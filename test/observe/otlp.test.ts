@@ -123,7 +123,7 @@ test("B3 is read in either form, over REST's header filter too, and written in t
   const env = { OTLP_ENDPOINT: collector.url, OTEL_PROPAGATORS: "b3multi, xray" };
   const { app, logs, ...client } = await start(t, env, { handlers: { say } });
   await client.say({ b3: `${traceId}-${parentId}-1` });
-  await client.say({ "x-b3-traceid": traceId, "x-b3-spanid": parentId, "x-b3-sampled": "1", "x-trace-id": traceId });
+  await client.say({ "x-b3-traceid": traceId, "x-b3-spanid": parentId, "x-b3-sampled": "1" });
   assert.ok(app.assembly.chains.headers.names.has("b3"));
   await app.stop();
   assert.deepEqual(
