@@ -1,6 +1,7 @@
 import { messageOf } from "../core/errors/inspect.js";
 import type { Logger } from "../core/log/logger.js";
 import type { Component } from "../core/plugin/host.js";
+import { checkKeys } from "../core/settings/check-keys.js";
 import { exitPlainlyOn } from "../core/settings/plain-exit.js";
 import { SettingsError } from "../core/settings/read.js";
 import { finishesWithin } from "../core/time/wait.js";
@@ -21,6 +22,8 @@ export class Lifecycle {
   }
 
   add(component: Component): void {
+    // A component may keep fields of its own, so only a near miss counts.
+    if (component?.constructor === Object) checkKeys(component, ["name", "start", "stop"], { warn() {} });
     this.#waiting.push(component);
   }
 

@@ -8,7 +8,7 @@ import { connectRedis, redisLimiter, redisSessionStore } from "../../src/feature
 import { tracing } from "../../src/features/telemetry/index.js";
 import * as web from "../../src/features/web/index.js";
 import { createSupervisor, cycleLogs } from "../../src/features/workers/index.js";
-import { createApp } from "../../src/index.js";
+import { createApp, readSettings, setting } from "../../src/index.js";
 import { startTestApp } from "../../src/tools/testing/index.js";
 import { startApp } from "../support/app.js";
 
@@ -57,6 +57,8 @@ test("everything else refuses a near miss", async (t) => {
     edit: (apiDocs) => createApp({ apiDocs }),
     origins: (cors) => startApp(t, { cors }),
     liveness: (options) => createApp().healthCheck("db", () => {}, options),
+    start: (component) => startApp(t, { setup: (app) => app.manage(component) }),
+    size: (overrides) => readSettings({ size: setting.integer("SIZE") }, {}, overrides),
     inProcess: (options) => startTestApp(createApp, options),
   };
   for (const [name, take] of Object.entries(takers)) {

@@ -59,6 +59,8 @@ function warnOnce(message: string): void {
   // Bounded, since the names may come from data.
   if (warned.has(message) || warned.size >= 1000) return;
   warned.add(message);
-  if (typeof process === "object") process.emitWarning(message, { code: "CORTADO_UNKNOWN_OPTION" });
+  // The browser's transport uses this too.
+  const node: Partial<NodeJS.Process> | undefined = globalThis.process;
+  if (node?.emitWarning) node.emitWarning(message, { code: "CORTADO_UNKNOWN_OPTION" });
   else console.warn(message);
 }

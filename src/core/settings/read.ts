@@ -1,3 +1,4 @@
+import { checkKeys } from "./check-keys.js";
 import { exitPlainlyOn } from "./plain-exit.js";
 import { bare, type Setting } from "./setting.js";
 
@@ -29,6 +30,7 @@ export function readSettings<D extends SettingDeclarations>(
   env: Environment = process.env,
   overrides: Partial<SettingValues<D>> = {},
 ): SettingValues<D> {
+  checkKeys<object, string[]>(overrides, Object.keys(declarations));
   return readAndWarn(declarations, env, overrides, (message) => process.emitWarning(message));
 }
 

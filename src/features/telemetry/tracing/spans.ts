@@ -23,6 +23,7 @@ const noSpan = trace.wrapSpanContext(INVALID_SPAN_CONTEXT);
  * promise settles, and records a failure. With tracing off this only calls `work`.
  */
 export function withSpan<T>(name: string, work: (span: Span) => T, options?: SpanOptions): T {
+  checkKeys(options, ["kind", "attributes", "links", "startTime", "root"], { throws: "never" });
   const provider = activeProvider();
   if (!provider) return work(noSpan);
   const span = provider.getTracer(tracerName).startSpan(name, options);
