@@ -1,3 +1,4 @@
+import { channel } from "node:diagnostics_channel";
 import { messageOf } from "../core/errors/inspect.js";
 import type { Logger } from "../core/log/logger.js";
 import type { Component } from "../core/plugin/host.js";
@@ -58,8 +59,12 @@ export class Lifecycle {
   }
 }
 
+/** For the `cortado` command: gets the error of a failed start, before it is logged. */
+export const failedStartChannel = "cortado:failed-start";
+
 /** Tells of a failed start once: in the log, or on standard error if the log is silent. */
 export function logFailedStart(log: Logger, err: unknown, hook: string | undefined): void {
+  channel(failedStartChannel).publish(err);
   // The stack of a bad setting shows only our own code.
   log.fatal(
     { hook, err: err instanceof SettingsError ? { type: err.name, message: err.message } : err },

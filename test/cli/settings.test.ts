@@ -16,11 +16,21 @@ test("settings lists each value and where it came from, a plugin's too, and mask
   assert.doesNotMatch(stdout, /hunter2/);
 });
 
-test("a bad setting is reported without a stack", async (t) => {
-  const folder = scratch(t, { ".env": "GRPC_PORT=x\n" });
-  for (const command of ["settings", "routes"]) {
-    const { code, stderr } = await cortado(folder, command, join(root, "examples/plugin/dist/main.js"));
-    assert.equal(code, 1);
-    assert.match(stderr, /^GRPC_PORT must be a port from 0 to 65535, not "x"\n\S+ failed\n$/);
+test("a bad setting, ours or a plugin's, is one plain message", async (t) => {
+  for (const [command, env, message] of [
+    ["settings", "GRPC_PORT=x", 'GRPC_PORT must be a port from 0 to 65535, not "x"'],
+    ["routes", "COMPANY_TEAM=a", "COMPANY_GATEWAY_TOKEN is not set; it must be text"],
+  ]) {
+    const program = join(root, "examples/plugin/dist/main.js");
+    const { code, stderr } = await cortado(scratch(t, { ".env": env }), command, program);
+    assert.deepEqual(
+      [code, stderr],
+      [
+        1,
+        `${message}
+${program} failed
+`,
+      ],
+    );
   }
 });

@@ -55,7 +55,7 @@ test("three processes share the ports, the metrics and one set of workers", asyn
 test("a start-up failure is reported once, and ends the program", async (t) => {
   const run = runSeveral(t, { PROCESSES: "3", FAIL: "no database" });
   assert.equal(await run.exited, 1);
-  assert.equal(run.output.match(/^Error: no database/gm).length, 1);
+  assert.equal(run.output.match(/"message":"no database"/g).length, 1);
 });
 
 test("no process outlives a primary that is killed", async (t) => {

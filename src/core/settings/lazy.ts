@@ -1,6 +1,5 @@
 import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
-import { isOutOfDescriptors } from "../errors/inspect.js";
 
 /** Node opens the imports of a module side by side. */
 const spareDescriptors = 16;
@@ -31,7 +30,7 @@ function checkDescriptors(): void {
     while (opened.length < spareDescriptors) opened.push(openSync(devNull, "r"));
   } catch (error) {
     // A sandbox may deny the device, which says nothing about descriptors.
-    if (isOutOfDescriptors(error)) throw error;
+    if (/^E[MN]FILE$/.test((error as NodeJS.ErrnoException).code ?? "")) throw error;
   } finally {
     for (const descriptor of opened) closeSync(descriptor);
   }

@@ -1,7 +1,9 @@
 // Loaded into the user's program before its first line, with the purpose as the query of this module's URL.
 
 import { subscribe } from "node:diagnostics_channel";
+import { failedStartChannel } from "../../app/lifecycle.js";
 import { type Milestone, milestoneChannel } from "../../app/milestones.js";
+import { messageOf } from "../../core/errors/inspect.js";
 import { settingsKey } from "../../core/plugin/keys.js";
 import { maskSettings } from "../../features/dashboard/mask.js";
 import { documentKey } from "../../features/openapi/plugin.js";
@@ -20,6 +22,13 @@ subscribe(milestoneChannel, (message) => {
   } else if (name === (purpose.includes("settings") ? "configured" : "wired")) {
     waitFor(describeAndExit(assembly));
   }
+});
+
+subscribe(failedStartChannel, (error) => {
+  // Not `instanceof`: the program may have its own copy of Cortado.
+  if (purpose.includes("dev") || Object(error).code !== "CORTADO_BAD_SETTING") return;
+  process.stderr.write(`${messageOf(error)}\n`);
+  process.exit(1);
 });
 
 /** Never resolves, so no start hook runs and no port opens. */
