@@ -29,11 +29,15 @@ const halfMessage = frame(Buffer.alloc(4_000_000)).subarray(0, 3_900_000);
 
 function unfinishedMessages({ ports }) {
   const session = openSession(ports.grpc);
-  times(1000, () => openCall(session, Bench.method.echo).write(halfMessage));
-  return new Promise((resolve) => session.on("goaway", (_code, _id, reason) => resolve(String(reason))));
+  const streams = times(1000, () => openCall(session, Bench.method.echo));
+  return new Promise((resolve) => {
+    for (const stream of streams) {
+      stream.on("close", () => resolve(`RST_STREAM ${stream.rstCode}`)).write(halfMessage);
+    }
+  }).finally(() => session.destroy());
 }
 
-/** Every known way to exhaust an HTTP/2 server must end in a GOAWAY that names it. */
+/** Every known way to exhaust an HTTP/2 server must end in a GOAWAY that names it, or in a reset. */
 export function floods(options) {
   // What a container with the same cap gets by default.
   const env = { HTTP2_MAX_BUFFERED_BYTES: "128000000" };
@@ -53,7 +57,7 @@ export function floods(options) {
         { 4: 0 },
       ),
     },
-    { what: "4 GB of messages that never end", expected: /too many bytes/, send: unfinishedMessages },
+    { what: "4 GB of messages that never end", expected: /RST_STREAM 11/, send: unfinishedMessages },
   ];
   return guarded({ ...options, env }, async (server) => {
     const findings = [];

@@ -12,6 +12,7 @@ const titles = {
   abuse: "Floods and oversized input",
   floods: "Floods of HTTP/2 frames",
   fuzz: "HTTP/2 under random input",
+  differential: "Random traffic to our HTTP/2 and to node:http2",
   slow: "Slow senders and stalled readers",
   scaling: "Ten times the size",
   redis: "Redis failovers, pauses and resharding",

@@ -3,11 +3,12 @@ import type { Ports } from "../core/plugin/keys.js";
 import { SettingsError } from "../core/settings/read.js";
 import { http2Transport } from "../transport/server/http2/transport.js";
 import { Listener } from "../transport/server/listener.js";
+import { Budget, defaultBudgetBytes } from "../transport/server/memory/budget.js";
 import { startTls } from "../transport/server/tls/start.js";
 import type { Assembly } from "./assembly.js";
 
 /** A port or the path of a Unix socket, what it serves, and the setting that gave it. */
-interface Place {
+interface Binding {
   readonly name: string;
   readonly port: number | string;
   readonly roles: PortName[];
@@ -25,12 +26,14 @@ export async function openPorts(assembly: Assembly, opened: Listener[]): Promise
     maxAgeGraceMs: ms(settings.maxConnectionAgeGraceSeconds),
   };
   const http2 = await http2Transport(settings, log);
+  const budget = new Budget(settings.http2MaxBufferedBytes ?? defaultBudgetBytes());
   const ports = { grpc: 0, http: 0, admin: 0 };
-  for (const { port, roles, name } of placesOf(assembly)) {
+  for (const { port, roles, name } of bindingsOf(assembly)) {
     const secure = roles.includes("grpc") || (roles.includes("http") && settings.httpTls);
     const listener = new Listener({
       handle: routes.dispatcher(roles),
       ages,
+      budget,
       http2,
       log,
       tls: secure ? tls?.handshaker : undefined,
@@ -52,23 +55,23 @@ export async function openPorts(assembly: Assembly, opened: Listener[]): Promise
   return ports;
 }
 
-function placesOf({ settings, isSet, inProcess }: Assembly): Place[] {
+function bindingsOf({ settings, isSet, inProcess }: Assembly): Binding[] {
   const { port: onePort, grpcPort, httpPort, adminPort } = settings;
   const socket = inProcess ? undefined : settings.listenSocket;
   const http: PortName[] = adminPort === undefined ? ["http", "admin"] : ["http"];
-  const places: Place[] = [];
-  const place = (name: string, port: Place["port"], ...roles: PortName[]): void => {
-    const shared = places.find((other) => port !== 0 && other.port === port);
+  const bindings: Binding[] = [];
+  const bind = (name: string, port: Binding["port"], ...roles: PortName[]): void => {
+    const shared = bindings.find((other) => port !== 0 && other.port === port);
     if (shared) shared.roles.push(...roles);
-    else places.push({ name, port, roles });
+    else bindings.push({ name, port, roles });
   };
-  if (socket) place("LISTEN_SOCKET", socket, "grpc", ...http);
-  if (onePort !== undefined) place("PORT", onePort, "grpc", ...http);
+  if (socket) bind("LISTEN_SOCKET", socket, "grpc", ...http);
+  if (onePort !== undefined) bind("PORT", onePort, "grpc", ...http);
   const usual = !socket && onePort === undefined;
-  if (usual || isSet("grpcPort")) place("GRPC_PORT", grpcPort, "grpc");
-  if (usual || isSet("httpPort")) place("HTTP_PORT", httpPort, ...http);
-  if (adminPort !== undefined) place("ADMIN_PORT", adminPort, "admin");
-  return places;
+  if (usual || isSet("grpcPort")) bind("GRPC_PORT", grpcPort, "grpc");
+  if (usual || isSet("httpPort")) bind("HTTP_PORT", httpPort, ...http);
+  if (adminPort !== undefined) bind("ADMIN_PORT", adminPort, "admin");
+  return bindings;
 }
 
 /** `::` takes IPv4 too, and stands for IPv4 alone on a machine with IPv6 off. */

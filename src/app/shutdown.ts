@@ -15,7 +15,7 @@ export interface Running {
 }
 
 /** Time to send the statuses of calls that were ended by force. */
-const lastWordsMs = 250;
+const finalStatusMs = 250;
 /** The share of a platform's limit by which stop hooks and flushes are done. The rest is for the logs and the exit. */
 const stopsShare = 0.85;
 
@@ -43,12 +43,12 @@ export async function shutDown({ assembly, listeners, background, hooks }: Runni
     }
   };
   const drainCalls = async (): Promise<number> => {
-    await Promise.all(listeners.map((listener) => listener.awaitStragglers(deadlineMs)));
+    await Promise.all(listeners.map((listener) => listener.awaitLateRequests(deadlineMs)));
     return chains.openCalls.drain(deadlineMs);
   };
   const [overran] = await Promise.all([drainCalls(), ...background.map(stopWork)]);
   if (overran > 0) log.warn({ calls: overran }, "calls overran SHUTDOWN_DURATION_IN_SECONDS and were ended");
-  await Promise.all(listeners.map((listener) => listener.close(Math.max(deadlineMs, Date.now() + lastWordsMs))));
+  await Promise.all(listeners.map((listener) => listener.close(Math.max(deadlineMs, Date.now() + finalStatusMs))));
 
   await resources.stop(deadlineMs, limitMs);
   if (wasReady) log.info("stopped");

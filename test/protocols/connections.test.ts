@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { randomBytes } from "node:crypto";
 import { once } from "node:events";
 import { Agent } from "node:http";
 import { constants } from "node:http2";
@@ -93,6 +94,23 @@ describe("streams", () => {
     assert.deepEqual(new Set(outcomes.splice(0)), new Set([Code.Canceled]));
     await Promise.all(times(50, () => grpcJs.join().end({}).response));
     assert.deepEqual(new Set(outcomes), new Set(["complete"]));
+  });
+
+  test("a unary call that grpc-js cancels before its message has left is cancelled, and not malformed", async (t) => {
+    const { target, logs } = await startApp(t, { handlers: { say: (_, { signal }) => once(signal, "abort") } });
+    const client = grpcJsClient(t, Echo, target, { "grpc.default_compression_algorithm": 2 });
+    await client.peek({}).response;
+    const data = randomBytes(300_000);
+    for (let i = 0; i < 20; i++) {
+      const call = client.say({ data });
+      await sleep(i % 3);
+      call.cancel();
+      await assert.rejects(call.response);
+    }
+    await client.peek({}).response;
+    const codes = () => logs.filter((line) => JSON.stringify(line).includes("Say")).map((line) => line["grpc.code"]);
+    await settled(() => codes().length);
+    assert.deepEqual(new Set(codes()), new Set(["Canceled"]));
   });
 
   test("a handler that stops reading pauses the client", async (t) => {
@@ -433,6 +451,19 @@ describe("a client that misbehaves, beside one that does not", () => {
     socket.write("GET /echo.v1.Echo/Peek?encoding=json&message={} HTTP/1.1\r\nhost: a\r\n\r\n".repeat(1500));
     await eventually(() => socket.destroyed && app.assembly.chains.openCalls.size === 0);
     await stillServes();
+  });
+
+  test("connections take turns at inflating", async (t) => {
+    const { grpcUrl } = await startWatched(t);
+    const [busy, other] = [session2(t, grpcUrl), session2(t, grpcUrl)];
+    const send = (session, bytes) => call2(session, "Say", frame(bytes, 1), { "grpc-encoding": "gzip" });
+    const bomb = gzipSync(Buffer.alloc(5 << 20));
+    let refused = 0;
+    const bombs = times(200, () => send(busy, bomb).then(() => refused++));
+    await eventually(() => refused > 0);
+    assert.equal((await send(other, gzipSync(noteBytes({ data: new Uint8Array(100_000) })))).code, Code.OK);
+    assert.ok(refused < 150, `it waited for ${refused}`);
+    await Promise.all(bombs);
   });
 
   test("a hundred gzip bombs at once are refused without holding a message's worth each", async (t) => {

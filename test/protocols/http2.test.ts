@@ -14,7 +14,7 @@ import { launchBrowser } from "../support/browser.js";
 import { needs } from "../support/programs.js";
 import { frames, rawHttp2, requestFields } from "../support/raw-http2.js";
 import { certificateMaker } from "./certificates.js";
-import { answer2, call2, frame, noteBytes, open2, session2, settled, shorten } from "./clients.js";
+import { call2, frame, noteBytes, session2, settled, shorten } from "./clients.js";
 import { floods, times } from "./floods.js";
 
 const hello = frame(noteBytes({ text: "hello" }));
@@ -52,77 +52,19 @@ describe("a flood ends its own connection with a GOAWAY that says why", () => {
   }
 });
 
-describe("the budget of all connections", () => {
-  const budget = { http2MaxBufferedBytes: 4 << 20 };
-
-  test("a client whose window never opens gets no new streams, and is then cut off", async (t) => {
-    shorten(t, "hoardingMs", 1500);
-    const { raw, stillServes, logs } = await start(t, budget);
-    const client = await raw({ 4: 0 });
-    client.send(times(5, (id) => ask(id, 1 << 20)));
-    await eventually(() => client.all(FrameType.Headers).length === 5);
-    client.send(ask(11, 1));
-    assert.equal((await eventually(() => client.all(FrameType.Reset, 11)[0])).code, ErrorCode.RefusedStream);
-    await stillServes();
-    assert.match((await goAwayOf(client)).reason, /lets none go/);
-    assert.match(logs.at(-1).reason, /too many bytes/);
-  });
-
-  test("one that asks for far more than the budget at once is cut off at once", async (t) => {
-    const { raw, stillServes } = await start(t, budget);
-    const client = await raw({ 4: 0 });
-    client.send(times(200, (id) => ask(id, 1 << 20)));
-    assert.match((await goAwayOf(client)).reason, /most of them for this connection/);
-    assert.ok(client.all(FrameType.Headers).length < 10);
-    await stillServes();
-  });
-
-  test("handlers do not all make their answers before the budget has seen one", async (t) => {
-    let made = 0;
-    const say = async ({ count }) => ({ count: ++made, data: new Uint8Array(count) });
-    const client = await (await start(t, { ...budget, handlers: { say } })).raw({ 4: 0 });
-    client.send(times(500, (id) => ask(id, 1 << 20)));
-    assert.match((await goAwayOf(client)).reason, /most of them for this connection/);
-    assert.ok(made <= 32, `${made} answers were made`);
-  });
-
-  test("messages that never end count too", async (t) => {
-    const { grpcUrl, stillServes } = await start(t, budget);
-    const session = session2(t, grpcUrl);
-    const half = frame(Buffer.alloc(4_000_000)).subarray(0, 2_000_000);
-    times(20, () => open2(session, "Say").write(half));
-    assert.equal((await once(session, "goaway"))[0], ErrorCode.EnhanceYourCalm);
-    await stillServes();
-  });
-
-  test("honest uploads that pass it together are paused in turn, and all arrive", async (t) => {
-    const { grpcUrl } = await start(t, { http2MaxBufferedBytes: 8 << 20 });
-    const upload = frame(noteBytes({ data: new Uint8Array(1_500_000) }));
-    const streams = times(8, () => open2(session2(t, grpcUrl), "Say"));
-    await Promise.all(
-      streams.map((stream) => new Promise((resolve) => stream.write(upload.subarray(0, 1e6), resolve))),
-    );
-    const answers = await Promise.all(streams.map((stream) => answer2(stream.end(upload.subarray(1e6)))));
-    assert.deepEqual(
-      answers.map(({ code }) => code),
-      times(8, () => Code.OK),
-    );
-  });
-
-  test("a client that reads nothing is not read either", async (t) => {
-    let served = 0;
-    const say = (_, call) => {
-      call.responseHeaders.set("x-large", String(served++).padEnd(16_000, "."));
-      return {};
-    };
-    const client = await (await start(t, { handlers: { say } })).raw();
-    client.socket.pause();
-    for (let id = 1; id < 8000; id += 200) {
-      client.send(times(100, (offset) => ask(id + offset - 1, 0)));
-      await sleep(5);
-    }
-    assert.ok((await settled(() => served)) < 2500, `served ${served}`);
-  });
+test("a client that reads nothing is not read either", async (t) => {
+  let served = 0;
+  const say = (_, call) => {
+    call.responseHeaders.set("x-large", String(served++).padEnd(16_000, "."));
+    return {};
+  };
+  const client = await (await start(t, { handlers: { say } })).raw();
+  client.socket.pause();
+  for (let id = 1; id < 8000; id += 200) {
+    client.send(times(100, (offset) => ask(id + offset - 1, 0)));
+    await sleep(5);
+  }
+  assert.ok((await settled(() => served)) < 2500, `served ${served}`);
 });
 
 describe("pings", () => {
@@ -153,6 +95,17 @@ describe("pings", () => {
       const { code, reason } = await goAwayOf(client);
       assert.deepEqual([code, reason], [ErrorCode.EnhanceYourCalm, "too_many_pings"]);
     }
+  });
+
+  test("a client that pings after each piece of a long answer gets no strike", async (t) => {
+    const client = await (await start(t, { minPingIntervalSeconds: 300 })).raw({ 4: 10_000 });
+    client.send(frames.window(0, 1e6), ask(1, 500_000));
+    for (let round = 1; round <= 10; round++) {
+      await eventually(() => client.all(FrameType.Data).length === round);
+      client.send(frames.ping(), frames.window(1, 10_000));
+    }
+    await eventually(() => client.all(FrameType.Ping).length === 10);
+    assert.deepEqual(client.all(FrameType.GoAway), []);
   });
 
   test("Node's transport says which settings it ignores", async (t) => {

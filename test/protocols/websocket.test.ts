@@ -15,6 +15,7 @@ import { WebSocket } from "ws";
 import { frameOf, Kind } from "../../src/transport/browser/wire.js";
 import { Echo } from "../gen/echo_pb.js";
 import { eventually, startApp } from "../support/app.js";
+import { block } from "../support/block.js";
 import { launchBrowser } from "../support/browser.js";
 import { needs, root } from "../support/programs.js";
 import { seeded } from "../support/seeded.js";
@@ -50,6 +51,22 @@ async function* silent() {
   yield {};
   await new Promise(() => {});
 }
+
+test("a head that arrives in time is served, although the event loop was blocked past its timeout", async (t) => {
+  const { url } = await start(t, { streams: { headTimeoutMs: 200 } });
+  const ws = new WebSocket(`${url.replace("http", "ws")}/echo.v1.Echo/Join`, "cortado.v1");
+  const received = [];
+  await once(
+    ws.on("message", (frame) => received.push(frame)),
+    "open",
+  );
+  // From here the loop goes on to its timers before it reads any socket.
+  await new Promise(setImmediate);
+  for (const frame of [head(), end]) ws.send(frame);
+  block(400);
+  await once(ws, "close");
+  assert.equal(JSON.parse(received.at(-1).subarray(1)).error, undefined);
+});
 
 test("every kind of call works on both ports, and is logged like any other", async (t) => {
   const { clientOf, url, grpcUrl, logs } = await start(t);

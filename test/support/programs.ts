@@ -1,3 +1,4 @@
+import { spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import { createServer } from "node:net";
 import { delimiter, join, resolve } from "node:path";
@@ -32,4 +33,9 @@ export async function freePort() {
     );
     if (free) return new Promise((done) => server.close(() => done(port)));
   }
+}
+
+/** A Python that has grpcio. Debian's packages belong to its own Python, which need not be the first on the path. */
+export function findGrpcioPython() {
+  return ["/usr/bin/python3", "python3"].find((path) => spawnSync(path, ["-c", "import grpc"]).status === 0);
 }

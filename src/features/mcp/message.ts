@@ -1,4 +1,5 @@
 import { JsonReader, openArray, openObject } from "../../core/codec/json/reader.js";
+import { PeerTimer } from "../../transport/net/peer-timer.js";
 import { bodyText } from "../../transport/protocol/common/body-text.js";
 import { readWholeBody } from "../../transport/protocol/common/whole-body.js";
 import { RequestTooLarge } from "../../transport/rpc/too-large.js";
@@ -39,7 +40,9 @@ export async function readMessage(exchange: Exchange, maxBytes: number): Promise
   if ((headerOf(exchange, "content-encoding") ?? "identity") !== "identity") {
     throw new BadMessage(415, -32600, "a compressed request is not supported");
   }
-  const timer = setTimeout(() => exchange.reset(), limits.headersTimeoutMs).unref();
+  const timer = new PeerTimer(limits.headersTimeoutMs, () => exchange.reset());
+  // A body that is cut off never ends, and the timer would keep what has come of it.
+  exchange.onClose(() => timer.cancel());
   try {
     return parseMessage(bodyText(await readWholeBody(exchange, maxBytes), undefined));
   } catch (error) {
@@ -48,7 +51,7 @@ export async function readMessage(exchange: Exchange, maxBytes: number): Promise
     if (error instanceof RequestTooLarge) throw new BadMessage(413, -32600, message);
     throw new BadMessage(400, -32700, `the request cannot be read: ${message}`);
   } finally {
-    clearTimeout(timer);
+    timer.cancel();
   }
 }
 

@@ -12,10 +12,11 @@ export interface FrameListener {
   onHeaders(id: number, fields: Field[] | undefined, endsStream: boolean): void;
   onReset(id: number, code: number): void;
   onSettings(settings: PeerSettings): void;
+  onSettingsAck(): void;
   onPing(payload: Buffer, isAck: boolean): void;
   onGoAway(lastId: number, code: number): void;
   onWindowUpdate(id: number, bytes: number): void;
-  /** A frame that changes nothing: a priority, the acknowledgement of our settings, or one of an unknown type. */
+  /** A frame that changes nothing: a priority, or one of an unknown type. */
   onIgnored(): void;
 }
 
@@ -128,7 +129,7 @@ export class FrameReader {
       case FrameType.Settings:
         checkLength(!isAck || length === 0);
         this.#hasSettings ||= !isAck;
-        if (isAck) listener.onIgnored();
+        if (isAck) listener.onSettingsAck();
         else listener.onSettings(readSettings(bytes, start, end));
         break;
       case FrameType.GoAway:

@@ -12,6 +12,8 @@ export class FrameWriter {
   readonly encoder = new HpackEncoder();
   /** The bytes that have not been taken. */
   length = 0;
+  /** How many DATA frames and header blocks have been made. */
+  messageFrames = 0;
   #chunks: Uint8Array[] = [];
   #buffer = nothing;
   #start = 0;
@@ -22,6 +24,7 @@ export class FrameWriter {
 
   data(id: number, payload: Uint8Array, endsStream: boolean): void {
     const flags = endsStream ? Flag.EndStream : 0;
+    this.messageFrames++;
     if (payload.length <= copiedBytes) {
       const at = this.#frame(FrameType.Data, flags, id, payload.length);
       this.#buffer.set(payload, at);
@@ -38,6 +41,7 @@ export class FrameWriter {
   headers(id: number, fields: readonly string[], endsStream: boolean): void {
     const flags = endsStream ? Flag.EndStream : 0;
     const room = HpackEncoder.roomFor(fields);
+    this.messageFrames++;
     if (room <= maxPayloadBytes) {
       this.#makeRoom(frameHeadBytes + room);
       const start = this.#at + frameHeadBytes;

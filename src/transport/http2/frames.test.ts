@@ -148,6 +148,23 @@ test("streams share the connection's window in turns, so a small answer does not
   );
 });
 
+test("a new or small answer does not wait for a round of the busy streams, which still get their turns", () => {
+  const sender = new Sender();
+  const flows = Array.from({ length: 901 }, (_, i) => new Outflow(2 * i + 1, 1e7, owner));
+  const quiet = flows.pop();
+  sender.window = 1e9;
+  sender.write(quiet, Buffer.alloc(10));
+  for (const flow of flows) sender.write(flow, Buffer.alloc(100_000));
+  while (!flows.at(-1).hasSent) sentBy(sender);
+  sender.write(quiet, Buffer.alloc(10));
+  sender.end(new Outflow(2001, 1e7, owner), Buffer.alloc(10_000));
+  const next = sentBy(sender).map(([, id]) => id);
+  assert.ok(next.slice(0, 3).includes(quiet.id) && next.slice(0, 3).includes(2001), String(next));
+
+  for (let id = 3001; id < 5000; id += 2) sender.end(new Outflow(id, 1e7, owner), Buffer.alloc(4000));
+  assert.ok(sentBy(sender).some(([, id]) => id < 2000));
+});
+
 test("a frame that is too large is refused by its head, before its payload has come", () => {
   assert.deepEqual(read([opening(), h2Frame(FrameType.Data, 0, 1, Buffer.alloc(16_385)).subarray(0, 9)]).at(-1), 6);
 });

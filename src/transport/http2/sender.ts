@@ -3,6 +3,10 @@ import { defaultWindowBytes, maxPayloadBytes } from "./protocol.js";
 
 /** No more DATA is framed until the socket has taken this much. */
 const batchBytes = 512 * 1024;
+/** A stream with no more than this to send is served ahead of the busy ones. */
+const sparseBytes = 4096;
+/** After this many frames of those, a busy stream gets one, so that it cannot be starved. */
+const sparseRun = 8;
 const nothing = new Uint8Array(0);
 
 export interface OutflowOwner {
@@ -20,6 +24,7 @@ export class Outflow {
   window: number;
   queue: Uint8Array[] | undefined = undefined;
   queuedBytes = 0;
+  hasSent = false;
   /** Whether the stream ends after what is queued, and with which trailers. */
   ending = false;
   trailers: readonly string[] | undefined = undefined;
@@ -31,7 +36,10 @@ export class Outflow {
   }
 }
 
-/** Flow control for what one connection sends. Streams that have to wait take turns, a frame each. */
+/**
+ * Flow control for what one connection sends. Streams that have to wait take turns, a frame each. As in fair queueing,
+ * new and sparse streams have a queue of their own, so that they do not wait for a whole round of the busy ones.
+ */
 export class Sender {
   readonly frames = new FrameWriter();
   window = defaultWindowBytes;
@@ -39,18 +47,23 @@ export class Sender {
   initialWindow = defaultWindowBytes;
   /** What waits in all streams. */
   queuedBytes = 0;
+  /** All the DATA that has been framed. */
+  sentBytes = 0;
   /** The streams that have bytes, and a window of their own, in the order of their turns. */
-  readonly #line = new Set<Outflow>();
+  readonly #sparse = new Set<Outflow>();
+  readonly #busy = new Set<Outflow>();
+  #sparseFrames = 0;
 
   /** Whether `pump` would make a frame. */
   get hasWork(): boolean {
-    return this.#line.size > 0 && this.window > 0;
+    return this.#sparse.size + this.#busy.size > 0 && this.window > 0;
   }
 
   write(flow: Outflow, chunk: Uint8Array): void {
     const { length } = chunk;
     if (length === 0) return;
-    const isFree = flow.queuedBytes === 0 && this.#line.size === 0 && this.frames.length < batchBytes;
+    const isFree =
+      flow.queuedBytes === 0 && this.#sparse.size + this.#busy.size === 0 && this.frames.length < batchBytes;
     if (isFree && length <= this.#roomOf(flow)) {
       this.#frame(flow, chunk);
       return;
@@ -72,8 +85,10 @@ export class Sender {
   /** Changes a stream's window. */
   widen(flow: Outflow, bytes: number): void {
     flow.window += bytes;
-    if (flow.queuedBytes > 0 && flow.window > 0) this.#line.add(flow);
-    else this.#line.delete(flow);
+    if (flow.queuedBytes === 0 || flow.window <= 0) this.#dequeue(flow);
+    else if (this.#sparse.has(flow) || this.#busy.has(flow)) return;
+    else if (!flow.hasSent || flow.queuedBytes <= sparseBytes) this.#sparse.add(flow);
+    else this.#busy.add(flow);
   }
 
   /** Forgets what a stream has not sent. */
@@ -81,15 +96,15 @@ export class Sender {
     this.queuedBytes -= flow.queuedBytes;
     flow.queuedBytes = 0;
     flow.queue = undefined;
-    this.#line.delete(flow);
+    this.#dequeue(flow);
   }
 
   /** Frames what waits, as far as the windows and one batch allow. */
   pump(): void {
-    if (!this.hasWork) return;
-    // A stream that joins the line again comes round again in this loop.
-    for (const flow of this.#line) {
-      if (this.window <= 0 || this.frames.length >= batchBytes) return;
+    while (this.hasWork && this.frames.length < batchBytes) {
+      const isBusy = this.#sparse.size === 0 || (this.#sparseFrames >= sparseRun && this.#busy.size > 0);
+      const flow = (isBusy ? this.#busy : this.#sparse).values().next().value as Outflow;
+      this.#sparseFrames = isBusy ? 0 : this.#sparseFrames + 1;
       const queue = flow.queue as Uint8Array[];
       const chunk = queue[0] as Uint8Array;
       const length = Math.min(chunk.length, this.#roomOf(flow));
@@ -97,11 +112,15 @@ export class Sender {
       else queue[0] = chunk.subarray(length);
       flow.queuedBytes -= length;
       this.queuedBytes -= length;
-      this.#line.delete(flow);
+      this.#dequeue(flow);
       this.#frame(flow, chunk.subarray(0, length));
-      this.widen(flow, 0);
+      if (flow.queuedBytes > 0 && flow.window > 0) this.#busy.add(flow);
       if (flow.queuedBytes === 0 && !flow.ending) flow.owner.onDrained();
     }
+  }
+
+  #dequeue(flow: Outflow): void {
+    if (!this.#sparse.delete(flow)) this.#busy.delete(flow);
   }
 
   #roomOf(flow: Outflow): number {
@@ -113,6 +132,8 @@ export class Sender {
     const trailers = isLast ? flow.trailers : undefined;
     flow.window -= payload.length;
     this.window -= payload.length;
+    this.sentBytes += payload.length;
+    flow.hasSent = true;
     if (payload.length > 0 || !trailers) this.frames.data(flow.id, payload, isLast && !trailers);
     if (trailers) this.frames.headers(flow.id, trailers, true);
     if (isLast) flow.owner.onSent();

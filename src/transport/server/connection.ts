@@ -1,9 +1,14 @@
 import type { Socket } from "node:net";
 import { TLSSocket } from "node:tls";
 import type { Peer } from "../../core/call/identity.js";
+import type { Logger } from "../../core/log/logger.js";
 import { Timer } from "../../core/time/timer.js";
+import { lingeringClose } from "../net/linger.js";
 import type { Exchange } from "./exchange.js";
 import type { Http1Exchange } from "./http1/exchange.js";
+import { limits } from "./limits.js";
+import { Account } from "./memory/account.js";
+import type { Budget } from "./memory/budget.js";
 
 /** Each is in milliseconds, and infinite when it is off. */
 export interface ConnectionAges {
@@ -12,11 +17,17 @@ export interface ConnectionAges {
   maxAgeGraceMs: number;
 }
 
+export interface ConnectionOptions {
+  readonly ages: ConnectionAges;
+  readonly budget: Budget;
+  readonly log: Logger;
+}
+
 export interface Http2Session {
   /** Sends GOAWAY, and hangs up once the open streams have ended. */
   close(): void;
   /** Whether requests that crossed the GOAWAY may still arrive, and will be served. */
-  readonly awaitsStragglers?: boolean;
+  readonly awaitsLateRequests?: boolean;
   /** Cuts off the calls, and returns true, if there are WebSockets to spare. */
   expire?(): boolean;
   destroy(): void;
@@ -28,6 +39,7 @@ export type Http2Transport = (socket: Socket, connection: Connection, handle: (e
 /** One accepted socket: its peer, its open exchanges, and when it is retired. */
 export class Connection {
   readonly peer: Peer;
+  readonly account: Account;
   /** The number of open exchanges. */
   active = 0;
   readonly #socket: Socket;
@@ -40,11 +52,17 @@ export class Connection {
   #ageTimer: Timer | undefined;
   #keepAlive = true;
   #nextRequestIsLast = false;
+  #isEnded = false;
+  /** Whether it was closed between HTTP/1.1 requests, which a pooling client may not notice until it needs it again. */
+  #wasIdle = false;
+  /** How much of what we have written the peer is known to have read. */
+  #confirmedBytes = 0;
 
-  constructor(socket: Socket, ages: ConnectionAges) {
+  constructor(socket: Socket, { ages, budget, log }: ConnectionOptions) {
     this.#socket = socket;
     this.#ages = ages;
     this.peer = peerOf(socket);
+    this.account = new Account(budget, (reason) => log.warn({ reason, ip: this.peer.ip }, "evicted a stalled peer"));
     this.#watchIdle(ages.maxIdleMs);
     // The jitter keeps clients that connected together from reconnecting together.
     this.#ageTimer = new Timer(ages.maxAgeMs * (0.9 + Math.random() * 0.2), () => this.#retire());
@@ -52,6 +70,8 @@ export class Connection {
       this.#idleTimer?.cancel();
       this.#ageTimer?.cancel();
       for (const exchange of [...this.#http1]) exchange.connectionClosed();
+      // After the session has abandoned its streams, so that none of them is started.
+      queueMicrotask(() => this.account.close());
     });
   }
 
@@ -68,7 +88,8 @@ export class Connection {
 
   trackHttp1(exchange: Http1Exchange): void {
     if (!this.#keepAlive) exchange.closeAfterResponse();
-    this.#http1.push(exchange);
+    // A client that does not pipeline has read the last response by the time that it sends another request.
+    if (this.#http1.push(exchange) === 1) this.#confirmedBytes = this.#socket.bytesWritten;
     exchange.onClose(() => this.#http1.splice(this.#http1.indexOf(exchange), 1));
     this.track(exchange);
   }
@@ -89,16 +110,47 @@ export class Connection {
   drain(): void {
     this.stopKeepAlive();
     if (this.#session) this.#session.close();
-    else if (this.active === 0) this.#socket.destroySoon();
+    else if (this.active === 0 && !this.#isEnded) {
+      this.#wasIdle = true;
+      this.end();
+    }
   }
 
-  get awaitsStragglers(): boolean {
-    return this.#session?.awaitsStragglers === true;
+  /** The one way to close gracefully, in both HTTP versions. A peer that is cut off for a fault gets only a moment. */
+  end(isFault = false): void {
+    if (this.#isEnded) return;
+    this.#isEnded = true;
+    if (isFault) this.markWritten()();
+    lingeringClose(this.#socket, this.#mayHaveUnread ? limits.stalledMs : limits.lingerMs, isFault ? 1 : undefined);
+  }
+
+  /** Returns a function to call once the peer has shown that it has read all that has been written by now. */
+  markWritten(): () => void {
+    const { bytesWritten } = this.#socket;
+    return () => {
+      this.#confirmedBytes = bytesWritten;
+    };
+  }
+
+  /** Whether a shutdown should wait for it: an exchange is open, or the peer may still be reading or sending one. */
+  get isBusy(): boolean {
+    if (this.active > 0) return true;
+    if (Date.now() - this.#lastActiveMs > limits.stalledMs) return false;
+    return this.#mayHaveUnread || (this.#isEnded && !this.#wasIdle && !this.#session);
+  }
+
+  get awaitsLateRequests(): boolean {
+    return this.#session?.awaitsLateRequests === true;
   }
 
   destroy(): void {
     this.#session?.destroy();
     this.#socket.destroy();
+  }
+
+  /** Less than this fits into the peer's own kernel buffer, where a reset does not reach it. */
+  get #mayHaveUnread(): boolean {
+    return this.#socket.bytesWritten - this.#confirmedBytes > limits.stalledBytes;
   }
 
   readonly #release = (): void => {
@@ -121,7 +173,7 @@ export class Connection {
       if (leftMs > 0) return this.#watchIdle(leftMs);
       this.drain();
       // A peer that reads nothing would hold a graceful close up for ever.
-      this.#idleTimer = new Timer(1000, () => (this.active > 0 ? this.#watchIdle(0) : this.destroy()));
+      this.#idleTimer = new Timer(limits.stalledMs, () => (this.active > 0 ? this.#watchIdle(0) : this.destroy()));
     });
   }
 }

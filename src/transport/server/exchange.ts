@@ -2,15 +2,19 @@ import type { IncomingMessage } from "node:http";
 import type { Duplex } from "node:stream";
 import type { HttpHeaders } from "../../core/call/http-call.js";
 import type { Peer } from "../../core/call/identity.js";
+import type { Account } from "./memory/account.js";
 
 /** Lower-case names. The exchange may change the object it is given. */
 export type OutgoingHeaders = Record<string, string | string[] | number>;
 
 export interface BodyListener {
-  /** Whether the body is a stream of items, of which only its end says that there are no more. */
-  readonly openEnded?: boolean;
-  /** What it keeps until more comes, such as half a message. */
+  /** Whether an end at this point could be a cancellation: the body is a stream of items, or lacks its one item. */
+  readonly endIsAmbiguous?: boolean;
+  /** Whether no handler runs until the body has ended. */
+  readonly precedesHandler?: boolean;
+  /** What it keeps until more comes, such as half a message, and the most that it needs to complete that. */
   readonly heldBytes?: number | undefined;
+  readonly missingBytes?: number | undefined;
   data(chunk: Buffer): void;
   /** The whole body has arrived. A body that is cut off never ends: the exchange closes instead. */
   end(): void;
@@ -39,6 +43,8 @@ export interface Exchange {
   /** Names, in any case, and values in turn, with repeated headers kept apart. */
   readonly rawHeaders: readonly string[];
   readonly peer: Peer;
+  /** The connection's part of the memory budget. A body that goes through `read` is counted already. */
+  readonly account: Account;
   /** Whether the response is over, sent or not. */
   readonly closed: boolean;
   /** On a WebSocket handshake: takes the connection over in place of a response. It closes with the socket. */
@@ -105,9 +111,9 @@ export function addHeader(headers: OutgoingHeaders, name: string, value: string)
 const nodeClients = /^$|node|connect-es/i;
 
 /**
- * To cancel, Node's HTTP/2 client ends its body cleanly and then resets the stream. So the end of such a client's stream
- * of items counts only after a round trip, which other clients are spared.
+ * To cancel, Node's HTTP/2 client ends its body cleanly and then resets the stream. So an ambiguous end from such a
+ * client counts only after a round trip, which other clients are spared.
  */
 export function resetMayFollow(exchange: Exchange, listener: BodyListener | undefined): boolean {
-  return listener?.openEnded === true && nodeClients.test(headerOf(exchange, "user-agent") ?? "");
+  return listener?.endIsAmbiguous === true && nodeClients.test(headerOf(exchange, "user-agent") ?? "");
 }

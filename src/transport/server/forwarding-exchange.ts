@@ -26,6 +26,10 @@ export abstract class ForwardingExchange {
     this.inner = inner;
   }
 
+  get account(): Exchange["account"] {
+    return this.inner.account;
+  }
+
   get closed(): boolean {
     return this.inner.closed;
   }

@@ -10,7 +10,7 @@ export const limits = {
   concurrentStreams: 1000,
   /** For a TLS handshake, for the first bytes, and from an HTTP/1.1 request's first byte to the end of its headers. */
   headersTimeoutMs: 30_000,
-  /** How long a client may go on sending a request that has been answered. */
+  /** How long a client may be silent after its answer, or after our close, before we stop waiting for it. */
   lingerMs: 2000,
   /**
    * How long a client may take nothing of a whole response that is larger than `stalledBytes`, and how long
@@ -23,9 +23,11 @@ export const limits = {
   /** What a client may send ahead of the handler, on one stream and on one connection. */
   streamWindowBytes: 256 * 1024,
   connectionWindowBytes: 8 * 1024 * 1024,
+  /** A stream's window while its connection holds too much. A partial message up to this size never waits. */
+  narrowWindowBytes: 16 * 1024,
   /** Frames that a client has not read, past which we stop reading it. */
   unsentFrameBytes: 2 * 1024 * 1024,
-  /** How long a connection may sit on more than its share, while all together hold more than their budget. */
+  /** How long a peer may hold memory without making progress, while others wait for it. */
   hoardingMs: 5000,
   /** Cancellations on one HTTP/2 connection, and likewise frames that carry nothing: at once, and then per second. */
   resetBurst: 10_000,

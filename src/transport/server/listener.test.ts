@@ -9,6 +9,7 @@ import { noopLogger } from "cortado/log";
 import { http2Settings } from "./http2/settings.js";
 import { http2Transport } from "./http2/transport.js";
 import { Listener } from "./listener.js";
+import { Budget } from "./memory/budget.js";
 
 async function listening(t, transport) {
   const ages = { maxIdleMs: 60_000, maxAgeMs: 60_000, maxAgeGraceMs: 60_000 };
@@ -16,6 +17,7 @@ async function listening(t, transport) {
   const listener = new Listener({
     handle: (exchange) => exchange.respond(200, {}, "ok"),
     ages,
+    budget: new Budget(1 << 30),
     http2,
     log: noopLogger,
   });

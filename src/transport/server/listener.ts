@@ -1,25 +1,23 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer, type ListenOptions, type Server, type Socket } from "node:net";
 import { setImmediate as nextTurn, setTimeout as sleep } from "node:timers/promises";
-import type { Logger } from "../../core/log/logger.js";
-import { Connection, type ConnectionAges, type Http2Transport } from "./connection.js";
+import { pollUntil } from "../../core/time/wait.js";
+import { Connection, type ConnectionOptions, type Http2Transport } from "./connection.js";
 import type { Exchange } from "./exchange.js";
 import { Http1Server } from "./http1/server.js";
 import { sniffVersion } from "./sniff.js";
 import type { Handshaker } from "./tls/handshake.js";
 
-export interface ListenerOptions {
+export interface ListenerOptions extends ConnectionOptions {
   /** Answers every exchange. */
   handle(exchange: Exchange): void;
-  ages: ConnectionAges;
   http2: Http2Transport;
-  log: Logger;
   /** Without it, the port is plain. */
   tls?: Handshaker | undefined;
 }
 
-/** How long peers get to take the last bytes and hang up. */
-const farewellMs = 100;
+/** How long peers that have nothing left to read get to hang up. */
+const hangUpMs = 100;
 /** How long each of the two steps of `windDown` may take. */
 const windDownStepMs = 250;
 
@@ -73,8 +71,7 @@ export class Listener {
     const stepEndMs = (): number => Math.min(deadlineMs, Date.now() + windDownStepMs);
     await this.#closePortWhenQuiet(stepEndMs());
     for (const connection of this.#connections) connection.closeAfterNextRequest();
-    const endMs = stepEndMs();
-    while (this.#connections.size + this.#rawSockets.size > 0 && Date.now() < endMs) await sleep(5);
+    await pollUntil(() => this.#connections.size + this.#rawSockets.size === 0, stepEndMs());
   }
 
   /** Takes no more connections or requests. Open exchanges go on. */
@@ -86,19 +83,16 @@ export class Listener {
   }
 
   /** After `stopAccepting`, waits until the requests that were already on their way have begun. */
-  async awaitStragglers(deadlineMs: number): Promise<void> {
-    const waiting = (): boolean => [...this.#connections].some((connection) => connection.awaitsStragglers);
-    while (waiting() && Date.now() < deadlineMs) await sleep(2);
+  async awaitLateRequests(deadlineMs: number): Promise<void> {
+    await pollUntil(() => ![...this.#connections].some((connection) => connection.awaitsLateRequests), deadlineMs);
   }
 
-  /** Waits until `deadlineMs` for open exchanges to be sent, then closes every connection. */
+  /** Waits until `deadlineMs` for open exchanges to reach their clients, then closes every connection. */
   async close(deadlineMs: number): Promise<void> {
     this.stopAccepting();
-    const busy = (): boolean => [...this.#connections].some((connection) => connection.active > 0);
-    while (busy() && Date.now() < deadlineMs) await sleep(5);
+    await pollUntil(() => ![...this.#connections].some((connection) => connection.isBusy), deadlineMs);
     for (const connection of this.#connections) connection.drain();
-    const goneMs = Date.now() + farewellMs;
-    while (this.#connections.size > 0 && Date.now() < goneMs) await sleep(5);
+    await pollUntil(() => this.#connections.size === 0, Date.now() + hangUpMs);
     for (const connection of this.#connections) connection.destroy();
     for (const socket of this.#rawSockets) socket.destroy();
     this.#http1.close();
@@ -143,7 +137,7 @@ export class Listener {
   }
 
   #open(socket: Socket): Connection {
-    const connection = new Connection(socket, this.#options.ages);
+    const connection = new Connection(socket, this.#options);
     if (!this.#keepAlive) connection.stopKeepAlive();
     this.#connections.add(connection);
     socket.on("error", () => socket.destroy()).on("close", () => this.#connections.delete(connection));

@@ -39,6 +39,11 @@ export class RequestBody implements AsyncIterable<Buffer>, BodyListener {
     return this.#arrivedBytes - this.#takenBytes;
   }
 
+  get missingBytes(): number {
+    const declaredBytes = Number(headerOf(this.#exchange, "content-length") ?? this.maxBytes);
+    return Math.max(0, Math.min(declaredBytes, this.maxBytes) - this.#arrivedBytes);
+  }
+
   /** The next chunk, or `undefined` after the last. */
   next(): Promise<Buffer | undefined> {
     return this.#take(() => {

@@ -1,10 +1,9 @@
 import type { WebSocket } from "ws";
 import type { Call } from "../../../core/call/call.js";
 import { randomId } from "../../../core/call/random-id.js";
+import { limitClosing } from "../../../transport/protocol/websocket/liveness.js";
 import { checkMessage, type Socket, type SocketMessage } from "./socket.js";
 
-/** How long a client gets to answer our close frame. */
-const farewellMs = 1000;
 const maxReasonBytes = 123;
 
 export class Connection implements Socket {
@@ -37,8 +36,7 @@ export class Connection implements Socket {
     if (this.#ws.readyState !== this.#ws.OPEN) return;
     const fits = new TextEncoder().encodeInto(reason, new Uint8Array(maxReasonBytes)).read;
     this.#ws.close(code, reason.slice(0, fits));
-    const timer = setTimeout(() => this.#ws.terminate(), farewellMs);
-    this.#ws.once("close", () => clearTimeout(timer));
+    limitClosing(this.#ws, this.call.http?.bytesSent ?? 0);
   }
 
   /** Ends the connection without a close frame, which such a client would not read. */

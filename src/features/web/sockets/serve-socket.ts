@@ -1,21 +1,38 @@
+import type { Duplex } from "node:stream";
 import type { WebSocket } from "ws";
 import type { Call } from "../../../core/call/call.js";
 import { Code } from "../../../core/errors/code.js";
 import { codeOf, statusOf } from "../../../core/errors/status-error.js";
+import { keepAlive } from "../../../transport/protocol/websocket/liveness.js";
+import { SocketMeter } from "../../../transport/protocol/websocket/socket-meter.js";
+import type { Exchange } from "../../../transport/server/exchange.js";
 import { Connection } from "./connection.js";
 import type { SocketEvents } from "./socket.js";
 
 export interface SocketLimits {
   readonly heartbeatMs: number;
+  readonly maxMessageBytes: number;
   readonly maxBufferedBytes: number;
 }
 
+/** A WebSocket, the stream under it, and the exchange that it took over. */
+interface Upgraded {
+  readonly ws: WebSocket;
+  readonly stream: Duplex;
+  readonly exchange: Exchange;
+}
+
 /** Runs a socket's events in order, as part of its call. Whatever ends the call closes the socket. */
-export function serveSocket(ws: WebSocket, call: Call, events: SocketEvents, limits: SocketLimits): void {
+export function serveSocket(
+  { ws, stream, exchange }: Upgraded,
+  call: Call,
+  events: SocketEvents,
+  limits: SocketLimits,
+): void {
   const socket = new Connection(ws, call, limits.maxBufferedBytes);
+  const meter = new SocketMeter(ws, stream, exchange, limits.maxMessageBytes);
   let queue: Promise<unknown> = Promise.resolve();
   let waiting = 0;
-  let heard = true;
   let failed = false;
 
   const fail = (err: unknown): void => {
@@ -24,38 +41,26 @@ export function serveSocket(ws: WebSocket, call: Call, events: SocketEvents, lim
     else if (err !== call.abortReason) call.log.error({ err }, "a WebSocket's handler failed");
   };
   const done = (): void => {
-    if (--waiting > 0 || !ws.isPaused) return;
-    heard = true;
-    ws.resume();
+    if (--waiting === 0) meter.hold(false);
   };
   const enqueue = (handle: () => unknown): void => {
     // The client waits while a handler is behind.
-    if (++waiting > 1) ws.pause();
+    if (++waiting > 1) meter.hold(true);
     queue = queue
       .then(() => call.run(handle))
       .then(undefined, fail)
       .then(done);
   };
 
-  const heartbeat = setInterval(() => {
-    // A paused socket hears no pong, but the ping still keeps proxies from closing it.
-    if (!heard && !ws.isPaused) return socket.drop("its client missed a heartbeat");
-    heard = false;
-    ws.ping();
-  }, limits.heartbeatMs);
-  ws.on("pong", () => {
-    heard = true;
-  });
+  keepAlive(ws, stream, limits.heartbeatMs, () => socket.drop("its client missed a heartbeat"));
   // The client's breach of the protocol or of the size limit, which `ws` answers with the right close code.
   ws.on("error", (error) => call.addLogFields({ "websocket.error": error.message }));
   // Each ping is answered, and those answers pile up like any message.
   ws.on("ping", () => ws.bufferedAmount > limits.maxBufferedBytes && socket.drop("its client reads too slowly"));
   ws.on("message", (data: Buffer, isBinary) => {
-    heard = true;
     enqueue(() => failed || events.message?.(socket, isBinary ? data : data.toString()));
   });
   ws.on("close", (code, reason) => {
-    clearInterval(heartbeat);
     enqueue(() => events.close?.(socket, code, reason.toString()));
   });
   call.onAbort((reason) => socket.close(closeCodeOf(reason), statusOf(reason, call.traceId).message));

@@ -28,7 +28,6 @@ export interface WebSocketOptions {
 
 interface Settings extends SocketLimits {
   readonly protocols: readonly string[];
-  readonly maxMessageBytes: number;
 }
 
 /** A GET route that upgrades to a WebSocket. `accept` runs before the upgrade, and may throw to refuse it. */
@@ -93,7 +92,7 @@ async function takeOver(
     });
     server.handleUpgrade(upgrade.request, upgrade.socket, upgrade.head, (ws) => {
       web.response.upgraded();
-      serveSocket(ws, web.call, events, settings);
+      serveSocket({ ws, stream: upgrade.socket, exchange: web.exchange }, web.call, events, settings);
     });
   });
 }

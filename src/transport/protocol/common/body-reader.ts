@@ -5,8 +5,11 @@ import type { BodyListener, Exchange } from "../../server/exchange.js";
 
 /** Cuts a body into items. Any method may throw a `StatusError` to refuse the body. */
 export interface Splitter<T> {
-  /** The bytes of an item that is not yet whole. */
+  /** The bytes of an item that is not yet whole, and the most that it still needs. */
   readonly heldBytes?: number | undefined;
+  readonly missingBytes?: number | undefined;
+  /** Whether the body's one item is made by its end, as opposed to carrying its own length. */
+  readonly endsItem?: boolean;
   /** Takes a chunk and adds the items that it completes to `items`. */
   push(chunk: Buffer, items: T[]): void;
   /** Called after the last chunk. */
@@ -15,11 +18,12 @@ export interface Splitter<T> {
 
 /** Reads a request's items on demand. The body flows only while someone waits, which is the back-pressure. */
 export class BodyReader<T> implements BodyListener {
-  openEnded = false;
+  #isStream = false;
   readonly #exchange: Exchange;
   readonly #splitter: Splitter<T>;
   #items: T[] = [];
   #taken = 0;
+  #itemBytes = 0;
   #state: "unread" | "flowing" | "paused" | "ended" = "unread";
   #failure: unknown;
   #waiter: Receiver<T | undefined> | undefined;
@@ -29,13 +33,25 @@ export class BodyReader<T> implements BodyListener {
     this.#splitter = splitter;
   }
 
-  get heldBytes(): number | undefined {
-    return this.#splitter.heldBytes;
+  get heldBytes(): number {
+    return this.#itemBytes + (this.#splitter.heldBytes ?? 0);
+  }
+
+  get missingBytes(): number | undefined {
+    return this.#splitter.missingBytes;
+  }
+
+  get endIsAmbiguous(): boolean {
+    return this.#isStream || (this.#items.length === 0 && !this.#splitter.endsItem && !this.#failure);
+  }
+
+  get precedesHandler(): boolean {
+    return !this.#isStream;
   }
 
   /** The next item, or `undefined` after the last. Wait for each before asking again. */
   next(): Promise<T | undefined> {
-    this.openEnded = true;
+    this.#isStream = true;
     return new Promise((resolve, reject) => this.#wait({ resolve, reject }));
   }
 
@@ -46,12 +62,15 @@ export class BodyReader<T> implements BodyListener {
 
   data(chunk: Buffer): void {
     if (this.#failure) return;
+    const splitter = this.#splitter;
+    const bytes = (splitter.heldBytes ?? 0) + chunk.length;
     try {
-      this.#splitter.push(chunk, this.#items);
+      splitter.push(chunk, this.#items);
+      if (this.#items.length > 0) this.#itemBytes += Math.max(0, bytes - (splitter.heldBytes ?? 0));
     } catch (error) {
       this.#failure = error;
     }
-    if (!this.#waiter) {
+    if (!this.#waiter || (this.#isStream && this.#items.length > 1)) {
       this.#state = "paused";
       this.#exchange.pause();
     }
@@ -81,11 +100,11 @@ export class BodyReader<T> implements BodyListener {
   #answer(): void {
     const waiter = this.#waiter;
     const count = this.#items.length - this.#taken;
-    const hasNext = this.openEnded && count > 0;
+    const hasNext = this.#isStream && count > 0;
     if (!waiter || !(hasNext || this.#failure || this.#state === "ended" || count > 1)) return;
     this.#waiter = undefined;
     if (this.#failure && !hasNext) waiter.reject(this.#failure);
-    else if (this.openEnded || count === 1) waiter.resolve(this.#take());
+    else if (this.#isStream || count === 1) waiter.resolve(this.#take());
     else {
       const got = count === 0 ? "none" : "several";
       waiter.reject(refusal(Code.Unimplemented, `this method takes one request message, and got ${got}`));
@@ -96,7 +115,7 @@ export class BodyReader<T> implements BodyListener {
     const item = this.#items[this.#taken++];
     if (this.#taken >= this.#items.length) {
       this.#items = [];
-      this.#taken = 0;
+      this.#taken = this.#itemBytes = 0;
     }
     return item;
   }

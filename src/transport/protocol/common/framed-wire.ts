@@ -87,7 +87,7 @@ export abstract class FramedWire implements Wire {
     return frames;
   }
 
-  /** Ends the body with the unary response, unless the call has failed since, and then the protocol's last words. */
+  /** Ends the body with the unary response, unless the call has failed since, and then the protocol's last frame or trailers. */
   protected endBody(failed: boolean, lastFrame: Buffer | undefined, trailers?: OutgoingHeaders): void {
     this.sendHeaders();
     this.#batch?.flush();
@@ -120,6 +120,6 @@ export abstract class FramedWire implements Wire {
     const size = frame.length - frameHeaderBytes;
     checkResponseSize(size, endpoint.host.maxSendBytes);
     if (!compression.gzipOut || size < minCompressedBytes) return sealFrame(frame, 0);
-    return gzip(frame.subarray(frameHeaderBytes)).then((bytes) => makeFrame(compressedFlag, bytes));
+    return gzip(frame.subarray(frameHeaderBytes), this.exchange).then((bytes) => makeFrame(compressedFlag, bytes));
   }
 }

@@ -1,6 +1,6 @@
 import { Code } from "../../../core/errors/code.js";
 import { refusal } from "../../../core/errors/status-error.js";
-import { ByteQueue } from "../../server/byte-queue.js";
+import { ByteQueue } from "../../net/byte-queue.js";
 import type { Splitter } from "./body-reader.js";
 import { requestTooLarge } from "./message-size.js";
 
@@ -22,7 +22,12 @@ export class FrameSplitter implements Splitter<Frame> {
   }
 
   get heldBytes(): number {
-    return this.#bytes.capacity;
+    return this.#bytes.length;
+  }
+
+  get missingBytes(): number {
+    const bytes = this.#bytes;
+    return bytes.length < frameHeaderBytes ? 0 : frameHeaderBytes + bytes.peekUInt32(1) - bytes.length;
   }
 
   push(chunk: Buffer, frames: Frame[]): void {

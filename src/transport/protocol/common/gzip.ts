@@ -3,30 +3,40 @@ import { promisify } from "node:util";
 import zlib from "node:zlib";
 import { Code } from "../../../core/errors/code.js";
 import { refusal, StatusError } from "../../../core/errors/status-error.js";
+import type { Exchange } from "../../server/exchange.js";
+import { FairQueue } from "./fair-queue.js";
 import { requestTooLarge } from "./message-size.js";
 
 const inflate = promisify(zlib.gunzip);
+const deflate = promisify(zlib.gzip);
 
-export const gzip: (bytes: Uint8Array) => Promise<Buffer> = promisify(zlib.gzip);
-
-/** Up to this much, inflating at once costs less than a trip to the thread pool. */
+/** Up to this much, inflating at once costs less than a trip to the thread pool, and deflating needs no queue. */
 const smallBytes = 32 * 1024;
 
 /**
- * Larger bodies take turns, in the whole process as the thread pool is. Side by side, a thousand bombs of 4 KB would
+ * Larger messages take turns, in the whole process as the thread pool is. Side by side, a thousand bombs of 4 KB would
  * each hold a whole message's worth of memory before the first was refused.
  */
-let lastTurn: Promise<unknown> = Promise.resolve();
+const inflating = new FairQueue(1);
+/** With the one that inflates, this leaves a thread of Node's four for files and DNS. */
+const deflating = new FairQueue(2);
 
-/** Stops as soon as the output passes `maxBytes`, and does not start once `exchange` has closed. */
-export async function gunzip(bytes: Uint8Array, maxBytes: number, exchange?: { closed: boolean }): Promise<Buffer> {
+/** Whose message it is. Connections take turns, and nothing is done for a stream that has closed. */
+export type GzipOwner = Pick<Exchange, "closed" | "peer"> & Partial<Pick<Exchange, "account">>;
+
+export function gzip(bytes: Uint8Array, owner: GzipOwner): Promise<Buffer> {
+  if (bytes.length <= smallBytes) return deflate(bytes);
+  return deflating.run(owner.peer, () => (owner.closed ? Promise.reject(cancelled()) : deflate(bytes)));
+}
+
+/** Stops as soon as the output passes `maxBytes`. */
+export async function gunzip(bytes: Uint8Array, maxBytes: number, owner: GzipOwner): Promise<Buffer> {
   try {
-    return inflateSmall(bytes, maxBytes) ?? (await inflateInTurn(bytes, maxBytes, exchange));
+    return inflateSmall(bytes, maxBytes) ?? (await inflateInTurn(bytes, maxBytes, owner));
   } catch (cause) {
     if (cause instanceof StatusError) throw cause;
     if (isTooLarge(cause)) throw requestTooLarge(maxBytes);
-    const message = `the request is not valid gzip: ${(cause as Error).message}`;
-    throw refusal(Code.InvalidArgument, message);
+    throw refusal(Code.InvalidArgument, `the request is not valid gzip: ${(cause as Error).message}`);
   }
 }
 
@@ -40,15 +50,23 @@ function inflateSmall(bytes: Uint8Array, maxBytes: number): Buffer | undefined {
   }
 }
 
-function inflateInTurn(bytes: Uint8Array, maxBytes: number, exchange?: { closed: boolean }): Promise<Buffer> {
-  const inflated = lastTurn.then(() => {
-    if (exchange?.closed) throw refusal(Code.Canceled, "the client cancelled the call");
-    // Each chunk waits for a turn of the event loop, so small ones would make the queue crawl on a busy server.
-    return inflate(bytes, { maxOutputLength: Math.min(maxBytes, constants.MAX_LENGTH), chunkSize: 512 * 1024 });
-  });
-  const forget = (): void => {};
-  lastTurn = inflated.then(forget, forget);
-  return inflated;
+async function inflateInTurn(bytes: Uint8Array, maxBytes: number, owner: GzipOwner): Promise<Buffer> {
+  const { account } = owner;
+  // Each chunk waits for a turn of the event loop, so small ones would make the queue crawl on a busy server.
+  const options = { maxOutputLength: Math.min(maxBytes, constants.MAX_LENGTH), chunkSize: 512 * 1024 };
+  const job = (): Promise<Buffer> => (owner.closed ? Promise.reject(cancelled()) : inflate(bytes, options));
+  const room = (): Promise<void> | undefined =>
+    account?.holdsTooManyAnswers && !owner.closed ? new Promise((resolve) => account.waitForRoom(resolve)) : undefined;
+  account?.change(bytes.length);
+  try {
+    return await inflating.run(owner.peer, job, room);
+  } finally {
+    account?.change(-bytes.length);
+  }
+}
+
+function cancelled(): Error {
+  return refusal(Code.Canceled, "the client cancelled the call");
 }
 
 function isTooLarge(error: unknown): boolean {

@@ -16,6 +16,10 @@ export class Base64Splitter<T> implements Splitter<T> {
     return this.#inner.heldBytes;
   }
 
+  get missingBytes(): number | undefined {
+    return this.#inner.missingBytes;
+  }
+
   push(chunk: Buffer, items: T[]): void {
     const text = this.#rest + chunk.toString("latin1").replace(/[\r\n]+/g, "");
     const whole = text.length - (text.length % 4);

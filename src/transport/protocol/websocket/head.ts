@@ -8,9 +8,9 @@ import { limits } from "../../server/limits.js";
 import { requestMetadata } from "../common/headers.js";
 
 /** What only a browser or a proxy may say. No proxy sees inside a frame, so none could have removed these. */
-const notThePages = /^(sec-|proxy-|x-forwarded-|x-envoy-|(cookie|forwarded|origin|referer|via|x-real-ip)$)/;
+const forbiddenInFrame = /^(sec-|proxy-|x-forwarded-|x-envoy-|(cookie|forwarded|origin|referer|via|x-real-ip)$)/;
 /** A browser may add these to the handshake by itself, but the page knows better. */
-const thePagesOwn = new Set(["accept-language", "authorization"]);
+const overridable = new Set(["accept-language", "authorization"]);
 
 export interface CallHead {
   readonly metadata: Metadata;
@@ -37,12 +37,12 @@ export function readHead(frame: Buffer, handshake: Pick<Exchange, "headers" | "r
     if (typeof value !== "string" || !isRegularField(name, value)) {
       throw malformed(`${JSON.stringify(name.slice(0, 40))} must be a header's name in lower case, with plain text`);
     }
-    const isTaken = Object.hasOwn(handshake.headers, name) && !thePagesOwn.has(name);
-    return isTaken || notThePages.test(name) ? [] : [name, value];
+    const isTaken = Object.hasOwn(handshake.headers, name) && !overridable.has(name);
+    return isTaken || forbiddenInFrame.test(name) ? [] : [name, value];
   });
   const kept = handshake.rawHeaders.filter((_, index, raw) => {
     const name = (raw[index - (index % 2)] as string).toLowerCase();
-    return !name.startsWith("sec-websocket-") && !(thePagesOwn.has(name) && Object.hasOwn(headers, name));
+    return !name.startsWith("sec-websocket-") && !(overridable.has(name) && Object.hasOwn(headers, name));
   });
   return {
     metadata: requestMetadata({ httpVersion: handshake.httpVersion, rawHeaders: [...kept, ...given] }),

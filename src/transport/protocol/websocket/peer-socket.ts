@@ -1,7 +1,9 @@
 import type { Duplex } from "node:stream";
 import type { WebSocket } from "ws";
 import { frameOf, Kind } from "../../browser/wire.js";
-import { limits } from "../../server/limits.js";
+import type { Exchange } from "../../server/exchange.js";
+import { keepAlive, limitClosing } from "./liveness.js";
+import { SocketMeter } from "./socket-meter.js";
 
 /** A client that is silent from one ping to the next is gone. */
 const heartbeatMs = 30_000;
@@ -9,26 +11,21 @@ const heartbeatMs = 30_000;
 /** A call's WebSocket: its writes, its heartbeat and its end. */
 export class PeerSocket {
   readonly ws: WebSocket;
+  readonly meter: SocketMeter;
   readonly #socket: Duplex;
+  #sentBytes = 0;
   #isCorked = false;
 
-  constructor(ws: WebSocket, socket: Duplex) {
+  constructor(ws: WebSocket, socket: Duplex, exchange: Exchange, maxMessageBytes: number) {
     this.ws = ws;
     this.#socket = socket;
-    let heard = true;
-    const heartbeat = setInterval(() => {
-      if (!heard) ws.terminate();
-      heard = false;
-      ws.ping();
-    }, heartbeatMs).unref();
-    socket.on("data", () => {
-      heard = true;
-    });
+    this.meter = new SocketMeter(ws, socket, exchange, maxMessageBytes);
+    keepAlive(ws, socket, heartbeatMs, () => ws.terminate());
     // Each ping is answered, and those answers pile up if the client reads nothing.
     let unanswerable = 0;
     ws.on("ping", () => this.isFull && ++unanswerable > 1000 && ws.terminate());
     // `ws` has answered a breach of the protocol with the right close code, and "close" follows.
-    ws.on("error", () => {}).on("close", () => clearInterval(heartbeat));
+    ws.on("error", () => limitClosing(ws, 0));
   }
 
   get isFull(): boolean {
@@ -47,6 +44,7 @@ export class PeerSocket {
       this.#socket.cork();
       process.nextTick(this.#uncork);
     }
+    this.#sentBytes += frame.length;
     this.ws.send(frame);
   };
 
@@ -54,8 +52,7 @@ export class PeerSocket {
   end(outcome: string): void {
     const { ws } = this;
     if (ws.readyState !== ws.OPEN) return;
-    const timer = setTimeout(() => ws.terminate(), limits.stalledMs).unref();
-    ws.once("close", () => clearTimeout(timer));
+    limitClosing(ws, this.#sentBytes);
     ws.send(frameOf(Kind.End, outcome), () => ws.close(1000));
   }
 

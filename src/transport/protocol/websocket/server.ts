@@ -2,6 +2,7 @@ import { type WebSocket, WebSocketServer } from "ws";
 import { Code } from "../../../core/errors/code.js";
 import { refusal, statusOf } from "../../../core/errors/status-error.js";
 import { subprotocol } from "../../browser/wire.js";
+import { PeerTimer } from "../../net/peer-timer.js";
 import type { Endpoint, EndpointHost } from "../../rpc/endpoint.js";
 import { type Exchange, type ExchangeHandler, headerOf } from "../../server/exchange.js";
 import { limits } from "../../server/limits.js";
@@ -30,7 +31,7 @@ export class SocketServer {
       noServer: true,
       clientTracking: false,
       maxPayload: Math.max(options.host.maxReceiveBytes + 1, 2 * limits.headerBytes),
-      closeTimeout: limits.lingerMs,
+      closeTimeout: limits.stalledMs,
       handleProtocols: () => subprotocol,
     };
     this.#options = options;
@@ -47,8 +48,9 @@ export class SocketServer {
       else if (!this.#options.allowsOrigin(exchange)) refuse(exchange, 403, "the WebSocket comes from another origin");
       else {
         const { request, socket, head } = exchange.upgrade();
+        const { maxReceiveBytes } = this.#options.host;
         const opened = (ws: WebSocket): void =>
-          this.#await(new PeerSocket(ws, socket), exchange, byPath.get(exchange.path));
+          this.#awaitHead(new PeerSocket(ws, socket, exchange, maxReceiveBytes), exchange, byPath.get(exchange.path));
         this.#server.handleUpgrade(request, socket, head, opened);
       }
       return true;
@@ -56,23 +58,22 @@ export class SocketServer {
   }
 
   stop(): void {
-    for (const socket of this.#waiting)
-      this.#turnAway(socket, refusal(Code.Unavailable, "the server is shutting down"));
+    for (const socket of this.#waiting) this.#refuse(socket, refusal(Code.Unavailable, "the server is shutting down"));
   }
 
   /** Credentials come in the first frame, since a page cannot add a header to the handshake. */
-  #await(socket: PeerSocket, exchange: Exchange, endpoint: Endpoint | undefined): void {
+  #awaitHead(socket: PeerSocket, exchange: Exchange, endpoint: Endpoint | undefined): void {
     const { headTimeoutMs } = this.#options;
     const late = (): void =>
-      this.#turnAway(socket, refusal(Code.DeadlineExceeded, `the call's head did not come within ${headTimeoutMs} ms`));
-    const timer = setTimeout(late, headTimeoutMs);
+      this.#refuse(socket, refusal(Code.DeadlineExceeded, `the call's head did not come within ${headTimeoutMs} ms`));
+    const timer = new PeerTimer(headTimeoutMs, late);
     this.#waiting.add(socket);
     socket.ws.once("close", () => {
-      clearTimeout(timer);
+      timer.cancel();
       this.#waiting.delete(socket);
     });
     socket.ws.once("message", (frame: Buffer, isBinary) => {
-      clearTimeout(timer);
+      timer.cancel();
       if (!this.#waiting.has(socket)) return;
       try {
         if (!endpoint) throw refusal(Code.Unimplemented, `unknown method ${exchange.path}`);
@@ -83,12 +84,12 @@ export class SocketServer {
         endpoint.serve(call, new SocketWire(call, endpoint, socket));
         this.#waiting.delete(socket);
       } catch (error) {
-        this.#turnAway(socket, error);
+        this.#refuse(socket, error);
       }
     });
   }
 
-  #turnAway(socket: PeerSocket, err: unknown): void {
+  #refuse(socket: PeerSocket, err: unknown): void {
     const { log, codecs } = this.#options.host;
     if (!this.#waiting.delete(socket)) return;
     const status = statusOf(err, "");

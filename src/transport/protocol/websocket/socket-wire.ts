@@ -37,8 +37,8 @@ export class SocketWire implements Wire {
     socket.onDrain(() => this.#offerRoom());
     socket.ws.on("message", (frame: Buffer, isBinary) => {
       if (call.ended || call.abortReason) return;
-      const flaw = isBinary ? this.#receive(frame) : malformed("it must be binary");
-      if (flaw) call.abort(flaw);
+      const error = isBinary ? this.#receive(frame) : malformed("it must be binary");
+      if (error) call.abort(error);
     });
     socket.ws.on("error", ({ code, message }: NodeJS.ErrnoException) => {
       const isTooLarge = code === "WS_ERR_UNSUPPORTED_MESSAGE_LENGTH";
@@ -109,21 +109,29 @@ export class SocketWire implements Wire {
     if (this.#requestsEnded) return malformed("the requests have already ended");
     if (frame.length - 1 > maxReceiveBytes) return requestTooLarge(maxReceiveBytes);
     if (kind === Kind.End) this.#requestsEnded = true;
-    else if (this.#inbox.window > 0) this.#inbox.add(frame.subarray(1));
-    else return malformed("a message was sent without credit");
+    else if (this.#inbox.window > 0) {
+      this.#inbox.add(frame.subarray(1));
+      this.#socket.meter.addQueued(frame.length - 1);
+    } else return malformed("a message was sent without credit");
     this.#wakeReader?.();
     return undefined;
   }
 
   #next(): Promise<Uint8Array | undefined> {
-    const bytes = this.#inbox.take();
+    const bytes = this.#take();
     if (bytes || this.#requestsEnded) return Promise.resolve(bytes);
     return new Promise((resolve) => {
       this.#wakeReader = () => {
         this.#wakeReader = undefined;
-        resolve(this.#inbox.take());
+        resolve(this.#take());
       };
     });
+  }
+
+  #take(): Uint8Array | undefined {
+    const bytes = this.#inbox.take();
+    if (bytes) this.#socket.meter.addQueued(-bytes.length);
+    return bytes;
   }
 
   #offerRoom(): void {

@@ -1,8 +1,18 @@
 import type { IncomingHttpHeaders, IncomingMessage, ServerResponse } from "node:http";
 import type { Peer } from "../../../core/call/identity.js";
+import { whenQuiet } from "../../net/linger.js";
 import { allowsBody, BaseExchange } from "../base-exchange.js";
 import { type BodyListener, type Exchange, type OutgoingHeaders, pathOf } from "../exchange.js";
 import { limits } from "../limits.js";
+import type { Account } from "../memory/account.js";
+import { BodyMeter, uncountedBytes } from "../memory/body-meter.js";
+
+/** What an exchange asks of its connection. */
+interface Http1Host {
+  readonly peer: Peer;
+  readonly account: Account;
+  end(): void;
+}
 
 /** A request to a proxy names the whole URL, and a server must accept that form too. */
 const origin = /^https?:\/\/[^/?]*/i;
@@ -16,13 +26,17 @@ export class Http1Exchange extends BaseExchange implements Exchange {
   readonly rawHeaders: readonly string[];
   readonly peer: Peer;
   upgrade: Exchange["upgrade"] = undefined;
+  readonly #host: Http1Host;
   readonly #request: IncomingMessage;
   readonly #response: ServerResponse;
   #owesContinue = false;
   #streamed = false;
+  #isPaused = false;
+  #meter: BodyMeter | undefined;
 
-  constructor(request: IncomingMessage, response: ServerResponse, peer: Peer) {
+  constructor(request: IncomingMessage, response: ServerResponse, host: Http1Host) {
     super();
+    this.#host = host;
     this.#request = request;
     this.#response = response;
     const target = request.url ?? "/";
@@ -31,8 +45,12 @@ export class Http1Exchange extends BaseExchange implements Exchange {
     this.path = pathOf(this.url);
     this.headers = request.headers;
     this.rawHeaders = request.rawHeaders;
-    this.peer = peer;
+    this.peer = host.peer;
     response.on("close", () => this.markClosed());
+  }
+
+  get account(): Account {
+    return this.#host.account;
   }
 
   read(listener: BodyListener): void {
@@ -40,19 +58,24 @@ export class Http1Exchange extends BaseExchange implements Exchange {
     if (this.#owesContinue && !response.headersSent) response.writeContinue();
     this.#owesContinue = false;
     this.#request.on("data", (chunk: Buffer) => {
-      if (!response.writableEnded) listener.data(chunk);
+      if (response.writableEnded) return;
+      listener.data(chunk);
+      this.#count(listener);
     });
     this.#request.on("end", () => {
+      this.#meter?.close();
       if (!response.writableEnded) listener.end();
     });
   }
 
   pause(): void {
+    this.#isPaused = true;
     if (!this.#response.writableEnded) this.#request.pause();
   }
 
   resume(): void {
-    this.#request.resume();
+    this.#isPaused = false;
+    if (!this.#meter?.isWaiting) this.#request.resume();
   }
 
   respond(status: number, headers: OutgoingHeaders, body?: Uint8Array | string): void {
@@ -98,7 +121,7 @@ export class Http1Exchange extends BaseExchange implements Exchange {
     this.#response.once("drain", () => setImmediate(listener));
   }
 
-  /** The client waits for leave to send its body, and gets it only once the guards have let the call in. */
+  /** The client waits for 100 Continue, and gets it only once the guards have let the call in. */
   expectContinue(): void {
     this.#owesContinue = true;
   }
@@ -121,12 +144,37 @@ export class Http1Exchange extends BaseExchange implements Exchange {
     this.onClose(() => socket.setTimeout(0));
   }
 
-  /** Closing with unread bytes would reset the connection and lose the answer, so the client gets a moment to stop. */
+  /** TCP is the only flow control here, so a body that must wait for the budget is not read. */
+  #count({ heldBytes = 0, missingBytes = 0 }: BodyListener): void {
+    if ((!this.#meter && heldBytes <= uncountedBytes) || this.closed || this.#response.writableEnded) return;
+    const meter = this.#meter ?? this.#openMeter();
+    meter.update(heldBytes, this.#isPaused ? 0 : heldBytes, missingBytes);
+    if (meter.isWaiting) this.#request.pause();
+  }
+
+  #openMeter(): BodyMeter {
+    const meter = new BodyMeter(this.account, {
+      onAdmitted: () => this.#isPaused || this.#request.resume(),
+      evict: () => this.reset(),
+    });
+    this.#meter = meter;
+    this.onClose(() => meter.close());
+    return meter;
+  }
+
+  /** Many clients read the answer only once they have sent the whole request, so its rest is read and dropped. */
   #discardBody(): void {
     const request = this.#request;
+    this.#meter?.close();
     if (request.complete) return;
     request.resume();
     if (this.headers["content-length"] === undefined && this.headers["transfer-encoding"] === undefined) return;
-    this.onClose(() => setTimeout(() => request.complete || request.socket.destroy(), limits.lingerMs).unref());
+    this.onClose(() => {
+      if (request.complete || request.socket.destroyed) return;
+      request.once(
+        "end",
+        whenQuiet(request.socket, limits.lingerMs, () => this.#host.end()),
+      );
+    });
   }
 }

@@ -40,6 +40,8 @@ export class Http1Server {
   accept(socket: Socket, connection: Connection): void {
     this.#connections.set(socket, connection);
     socket.allowHalfOpen = true;
+    // Node calls this after a response that is the connection's last, and its own would not wait for the client.
+    socket.destroySoon = () => connection.end();
     this.#server.emit("connection", socket);
     // "resume" comes a tick late, and Node starts reading then even if a body has paused the socket in between.
     socket.on("resume", () => socket.readableFlowing || socket.emit("pause"));
@@ -54,7 +56,11 @@ export class Http1Server {
     const { socket } = request;
     // Node starts on every pipelined request at once, however many there are.
     if ((this.#connections.get(socket) as Connection).active >= limits.concurrentStreams) socket.destroy();
-    if (socket.destroyed) return;
+    // A request that follows our close could get no answer.
+    if (!socket.writable) {
+      request.resume();
+      return;
+    }
     const exchange = this.#open(request, response);
     // Node silently drops the headers past its own count.
     if (request.rawHeaders.length > limits.headerCount * 2) {
@@ -67,7 +73,7 @@ export class Http1Server {
 
   #open(request: IncomingMessage, response: ServerResponse): Http1Exchange {
     const connection = this.#connections.get(request.socket) as Connection;
-    const exchange = new Http1Exchange(request, response, connection.peer);
+    const exchange = new Http1Exchange(request, response, connection);
     connection.trackHttp1(exchange);
     return exchange;
   }

@@ -1,14 +1,16 @@
+import { Allowance } from "../../http2/allowance.js";
 import type { Field } from "../../http2/fields.js";
 import type { FrameListener } from "../../http2/frame-reader.js";
-import { ConnectionError, defaultWindowBytes, ErrorCode, maxWindowBytes } from "../../http2/protocol.js";
+import type { Link } from "../../http2/link.js";
+import type { Pings } from "../../http2/pings.js";
+import { ConnectionError, ErrorCode, maxWindowBytes } from "../../http2/protocol.js";
 import type { PeerSettings } from "../../http2/settings.js";
+import type { StreamTable } from "../../http2/stream-table.js";
 import { limits } from "../limits.js";
-import { Allowance } from "./allowance.js";
-import type { Link } from "./link.js";
-import type { Pings } from "./pings.js";
+import type { Backpressure } from "./backpressure.js";
+import type { PingPolicy } from "./ping-policy.js";
 import { readRequestHead } from "./request-head.js";
 import { Stream, type StreamHost } from "./stream.js";
-import type { StreamTable } from "./stream-table.js";
 
 /** What costs us more than one cheap frame takes more of an allowance. */
 const cost = { settings: 10, largeHeaders: 100 };
@@ -16,8 +18,10 @@ const cost = { settings: 10, largeHeaders: 100 };
 const worthwhileBytes = 1024;
 
 export interface ReceiverHost extends StreamHost {
-  readonly streams: StreamTable;
+  readonly streams: StreamTable<Stream>;
   readonly pings: Pings;
+  readonly pingPolicy: PingPolicy;
+  readonly backpressure: Backpressure;
   /** Streams with a higher ID came after our last GOAWAY. */
   readonly lastServedId: number;
   serve(stream: Stream): void;
@@ -26,19 +30,17 @@ export interface ReceiverHost extends StreamHost {
 /** What the server does about each frame from a client. */
 export class Receiver implements FrameListener {
   /** Frames that move no call forward. Those that do, in either direction, earn more of them. */
-  readonly chatter = new Allowance(limits.resetBurst, limits.resetsPerSecond, "too many frames that carry nothing");
+  readonly overhead = new Allowance(limits.resetBurst, limits.resetsPerSecond, "too many frames that carry nothing");
   /** Streams that the client resets, or makes us reset. */
   readonly #resets = new Allowance(limits.resetBurst, limits.resetsPerSecond, "too many streams were reset");
   readonly #host: ReceiverHost;
   readonly #link: Link;
-  readonly #streams: StreamTable;
-  #receivedBytes = 0;
+  readonly #streams: StreamTable<Stream>;
 
   constructor(host: ReceiverHost) {
     this.#host = host;
     this.#link = host.link;
     this.#streams = host.streams;
-    this.#link.sender.frames.windowUpdate(0, limits.connectionWindowBytes - defaultWindowBytes);
   }
 
   onHeaders(id: number, fields: Field[] | undefined, endsStream: boolean): void {
@@ -48,27 +50,28 @@ export class Receiver implements FrameListener {
 
   onData(id: number, payload: Buffer, windowBytes: number, endsStream: boolean): void {
     const stream = this.#streams.get(id);
-    // Room on the connection comes back at once, so that a paused stream holds up no other.
-    this.#receivedBytes += windowBytes;
-    if (this.#receivedBytes >= limits.connectionWindowBytes / 4) {
-      this.#link.sender.frames.windowUpdate(0, this.#receivedBytes);
-      this.#receivedBytes = 0;
-    }
-    if (payload.length === 0 && !(endsStream && stream)) this.chatter.spend();
-    else if (payload.length >= worthwhileBytes) this.chatter.earn(1);
+    this.#link.window.onData(windowBytes);
+    if (payload.length === 0 && !(endsStream && stream)) this.overhead.spend();
+    else if (payload.length >= worthwhileBytes) this.overhead.earn(1);
     if (!stream) {
       if (!this.#isIgnored(id)) this.#refuse(id, ErrorCode.StreamClosed);
       return;
     }
     const code = stream.inflow.admit(payload.length, windowBytes, endsStream);
-    if (code === undefined) stream.receive(payload);
-    else this.#breakOff(stream, code);
+    if (code !== undefined) {
+      this.#resetStream(stream, code);
+      return;
+    }
+    stream.receive(payload);
+    if (!endsStream && stream.isHeldUp && this.#host.backpressure.isOverrun) {
+      this.#resetStream(stream, stream.isUnprocessed ? ErrorCode.RefusedStream : ErrorCode.EnhanceYourCalm);
+    }
   }
 
   onReset(id: number): void {
     const stream = this.#streams.get(id);
     if (!stream) {
-      this.chatter.spend();
+      this.overhead.spend();
       return;
     }
     this.#host.release(stream);
@@ -78,7 +81,7 @@ export class Receiver implements FrameListener {
   onWindowUpdate(id: number, bytes: number): void {
     const { sender } = this.#link;
     const stream = id === 0 ? undefined : this.#streams.get(id);
-    if (bytes < worthwhileBytes || (id !== 0 && !stream)) this.chatter.spend();
+    if (bytes < worthwhileBytes || (id !== 0 && !stream)) this.overhead.spend();
     const window = stream?.outflow.window ?? sender.window;
     const code = bytes === 0 ? ErrorCode.Protocol : window + bytes > maxWindowBytes ? ErrorCode.FlowControl : undefined;
     if (id === 0) {
@@ -86,13 +89,13 @@ export class Receiver implements FrameListener {
       sender.window += bytes;
     } else if (stream) {
       if (code === undefined) sender.widen(stream.outflow, bytes);
-      else this.#breakOff(stream, code);
+      else this.#resetStream(stream, code);
     }
   }
 
   onSettings({ tableSizes, initialWindowBytes }: PeerSettings): void {
     const { sender } = this.#link;
-    this.chatter.spend(cost.settings);
+    this.overhead.spend(cost.settings);
     for (const size of tableSizes) sender.frames.encoder.limitTable(size);
     if (initialWindowBytes !== undefined) {
       for (const { outflow } of this.#streams.all()) {
@@ -104,22 +107,26 @@ export class Receiver implements FrameListener {
     sender.frames.settingsAck();
   }
 
+  onSettingsAck(): void {
+    if (!this.#link.window.onSettingsAck()) this.overhead.spend();
+  }
+
   onPing(payload: Buffer, isAck: boolean): void {
     const { pings } = this.#host;
     if (isAck && pings.onAck(payload)) return;
-    this.chatter.spend();
+    this.overhead.spend();
     if (isAck) return;
     this.#link.sender.frames.ping(payload, true);
-    pings.onPing(this.#streams.size > 0);
+    this.#host.pingPolicy.onPing(this.#streams.size > 0, this.#link.sender.frames.messageFrames);
   }
 
   /** A client that is leaving closes the connection itself, once its calls have ended. */
   onGoAway(): void {
-    this.chatter.spend();
+    this.overhead.spend();
   }
 
   onIgnored(): void {
-    this.chatter.spend();
+    this.overhead.spend();
   }
 
   #open(id: number, fields: Field[] | undefined, endsStream: boolean): void {
@@ -128,7 +135,7 @@ export class Receiver implements FrameListener {
     if (id > this.#host.lastServedId) this.#resets.spend();
     else if (!fields) this.#refuse(id, ErrorCode.EnhanceYourCalm, cost.largeHeaders);
     else if (!head || (endsStream && head.length)) this.#refuse(id, ErrorCode.Protocol);
-    else if (this.#streams.size >= limits.concurrentStreams || !this.#link.admitsStream) {
+    else if (this.#streams.size >= limits.concurrentStreams || this.#host.backpressure.isOverrun) {
       this.#refuse(id, ErrorCode.RefusedStream);
     } else {
       const stream = new Stream(id, head, this.#host);
@@ -144,7 +151,7 @@ export class Receiver implements FrameListener {
     if (stream) {
       const code = stream.inflow.admit(0, 0, true) ?? (areWellFormed ? undefined : ErrorCode.Protocol);
       if (code === undefined) stream.receive();
-      else this.#breakOff(stream, code);
+      else this.#resetStream(stream, code);
     } else if (this.#isIgnored(id)) this.#resets.spend(areWellFormed ? 1 : cost.largeHeaders);
     else throw new ConnectionError(ErrorCode.StreamClosed, `stream ${id} has closed`);
   }
@@ -153,7 +160,7 @@ export class Receiver implements FrameListener {
     return id > this.#host.lastServedId || this.#streams.wasReset(id);
   }
 
-  #breakOff(stream: Stream, code: number): void {
+  #resetStream(stream: Stream, code: number): void {
     this.#host.reset(stream, code);
     this.#resets.spend();
   }

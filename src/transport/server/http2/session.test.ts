@@ -22,6 +22,7 @@ import { FrameReader } from "../../http2/frame-reader.js";
 import { FrameWriter } from "../../http2/frame-writer.js";
 import { FrameType } from "../../http2/protocol.js";
 import { Listener } from "../listener.js";
+import { Budget } from "../memory/budget.js";
 import { http2Settings } from "./settings.js";
 import { http2Transport } from "./transport.js";
 
@@ -48,7 +49,7 @@ async function mirror(t, transport) {
   };
   const http2 = await http2Transport(readSettings(http2Settings, { HTTP2_TRANSPORT: transport }), log);
   const ages = { maxIdleMs: Infinity, maxAgeMs: Infinity, maxAgeGraceMs: Infinity };
-  const listener = new Listener({ handle, ages, log, http2 });
+  const listener = new Listener({ handle, ages, budget: new Budget(1 << 30), log, http2 });
   t.after(() => listener.close(0));
   return Object.assign(state, { connect: () => connectInMemory(listener.accept) });
 }

@@ -2,16 +2,19 @@ import type { Socket } from "node:net";
 import type { Peer } from "../../../core/call/identity.js";
 import type { Logger } from "../../../core/log/logger.js";
 import { FrameReader } from "../../http2/frame-reader.js";
+import { type FlushQueue, Link } from "../../http2/link.js";
+import { type Keepalive, Pings } from "../../http2/pings.js";
 import { ConnectionError, clientPreface, ErrorCode, maxStreamId, SettingId } from "../../http2/protocol.js";
+import { StreamTable } from "../../http2/stream-table.js";
+import { PeerTimer } from "../../net/peer-timer.js";
 import type { Connection, Http2Session } from "../connection.js";
 import type { Exchange } from "../exchange.js";
 import { limits } from "../limits.js";
-import type { Budget } from "./budget.js";
-import { Link, type Turns } from "./link.js";
-import { type Keepalive, Pings } from "./pings.js";
+import type { Account } from "../memory/account.js";
+import { Backpressure } from "./backpressure.js";
+import { type PingLimits, PingPolicy } from "./ping-policy.js";
 import { Receiver, type ReceiverHost } from "./receiver.js";
 import type { Stream } from "./stream.js";
-import { StreamTable } from "./stream-table.js";
 
 /** How long a client gets to answer the ping after the first GOAWAY. */
 const goAwayMs = 1000;
@@ -24,9 +27,8 @@ const framesAtOnce = 64;
 
 /** What the sessions of one app share. */
 export interface SessionOptions {
-  readonly turns: Turns;
-  readonly budget: Budget;
-  readonly keepalive: Keepalive;
+  readonly flushes: FlushQueue;
+  readonly keepalive: Keepalive & PingLimits;
   readonly log: Logger;
 }
 
@@ -35,7 +37,10 @@ export class Session implements Http2Session, ReceiverHost {
   readonly peer: Peer;
   readonly link: Link;
   readonly pings: Pings;
-  readonly streams = new StreamTable();
+  readonly pingPolicy: PingPolicy;
+  readonly account: Account;
+  readonly backpressure: Backpressure;
+  readonly streams = new StreamTable<Stream>();
   lastServedId = maxStreamId;
   readonly #connection: Connection;
   readonly #handle: (exchange: Exchange) => void;
@@ -45,24 +50,35 @@ export class Session implements Http2Session, ReceiverHost {
   readonly #unread: Buffer[] = [];
   /** A GOAWAY goes out twice: first as a warning, and then, with the last ID that is served, as the end. */
   #state: "open" | "warned" | "draining" | "ended" = "open";
+  #goAwayTimer: PeerTimer | undefined;
 
   constructor(socket: Socket, connection: Connection, handle: (exchange: Exchange) => void, options: SessionOptions) {
-    const { turns, budget, keepalive, log } = options;
+    const { flushes, keepalive, log } = options;
     this.peer = connection.peer;
     this.#connection = connection;
     this.#handle = handle;
     this.#log = log;
-    this.link = new Link(socket, turns, budget, (reason) => this.#cutOff(ErrorCode.EnhanceYourCalm, reason, "warn"));
-    this.link.sender.frames.settings([
-      [SettingId.MaxConcurrentStreams, limits.concurrentStreams],
-      [SettingId.InitialWindowSize, limits.streamWindowBytes],
-      [SettingId.MaxHeaderListSize, limits.headerBytes],
-      [SettingId.EnableConnectProtocol, 1],
-    ]);
+    this.account = connection.account;
+    this.link = new Link(socket, {
+      flushes,
+      streamBytes: limits.streamWindowBytes,
+      // What is on its way when the budget becomes tight cannot be called back, so it must be small beside the budget.
+      connectionBytes: Math.max(
+        limits.streamWindowBytes,
+        Math.min(limits.connectionWindowBytes, Math.floor(this.account.budget.limit / 16)),
+      ),
+      settings: [
+        [SettingId.MaxConcurrentStreams, limits.concurrentStreams],
+        [SettingId.MaxHeaderListSize, limits.headerBytes],
+        [SettingId.EnableConnectProtocol, 1],
+      ],
+      onFlushed: () => this.backpressure.update(),
+    });
+    this.backpressure = new Backpressure(this);
+    this.pingPolicy = new PingPolicy(keepalive);
     this.pings = new Pings(keepalive, this);
     this.#receiver = new Receiver(this);
     this.#reader = new FrameReader(this.#receiver, limits, clientPreface);
-    this.link.wake();
     const end = (): void => this.#end();
     socket
       .on("data", (chunk: Buffer) => this.#receive(chunk))
@@ -76,14 +92,15 @@ export class Session implements Http2Session, ReceiverHost {
     this.#state = "warned";
     this.link.sender.frames.goAway(maxStreamId, ErrorCode.None);
     // Requests that crossed the warning have arrived by the time that the ping is answered.
-    const timer = setTimeout(() => this.#drain(), goAwayMs).unref();
+    this.#goAwayTimer = new PeerTimer(goAwayMs, () => this.#drain());
+    const confirmRead = this.#connection.markWritten();
     this.pings.afterRoundTrip(() => {
-      clearTimeout(timer);
+      confirmRead();
       this.#drain();
     });
   }
 
-  get awaitsStragglers(): boolean {
+  get awaitsLateRequests(): boolean {
     return this.#state === "warned";
   }
 
@@ -101,7 +118,8 @@ export class Session implements Http2Session, ReceiverHost {
 
   serve(stream: Stream): void {
     this.#connection.track(stream);
-    this.#handle(stream);
+    if (this.account.hasRoom) this.#handle(stream);
+    else stream.whenRoom(() => this.#handle(stream));
   }
 
   release(stream: Stream): void {
@@ -121,10 +139,9 @@ export class Session implements Http2Session, ReceiverHost {
 
   onSending(bytes: number): void {
     // A client may answer what it gets with a ping, and with a window for each message in it.
-    this.#receiver.chatter.earn(4 + Math.min(bytes >> 3, 128));
-    this.pings.onSending();
+    this.#receiver.overhead.earn(4 + Math.min(bytes >> 3, 128));
     this.link.wake();
-    if (this.link.sender.queuedBytes > 0) this.link.reconsider();
+    if (this.link.sender.queuedBytes > 0) this.backpressure.update();
   }
 
   afterRoundTrip(done: () => void): void {
@@ -134,6 +151,10 @@ export class Session implements Http2Session, ReceiverHost {
   ping(payload: Buffer): void {
     this.link.sender.frames.ping(payload, false);
     this.link.wake();
+  }
+
+  evict(reason: string): void {
+    this.#cutOff(ErrorCode.EnhanceYourCalm, reason, "warn");
   }
 
   onSilence(): void {
@@ -162,15 +183,18 @@ export class Session implements Http2Session, ReceiverHost {
         this.#cutOff(ErrorCode.Internal, "internal error", "debug");
       }
     }
-    this.link.isBehind = this.#unread.length > 0;
-    this.link.hold(this.#reader.heldBytes - heldBytes);
+    const isBehind = this.#unread.length > 0;
+    if (this.#reader.heldBytes !== heldBytes) this.account.change(this.#reader.heldBytes - heldBytes);
+    this.backpressure.isBehind = isBehind;
+    this.backpressure.update();
     this.link.wake();
-    if (this.link.isBehind) setImmediate(() => this.#read());
+    if (isBehind) setImmediate(() => this.#read());
   }
 
   #drain(): void {
     if (this.#state !== "warned") return;
     this.#state = "draining";
+    this.#goAwayTimer?.cancel();
     this.#goAway(ErrorCode.None);
     this.#endIfDrained();
   }
@@ -185,7 +209,7 @@ export class Session implements Http2Session, ReceiverHost {
     if (this.#state === "ended") return;
     this.#log[level]({ reason, ip: this.peer.ip }, "closed an HTTP/2 connection");
     this.#goAway(code, reason);
-    this.#end();
+    this.#end(true);
   }
 
   #goAway(code: number, reason?: string): void {
@@ -193,15 +217,17 @@ export class Session implements Http2Session, ReceiverHost {
     this.link.sender.frames.goAway(this.lastServedId, code, reason);
   }
 
-  #end(): void {
+  #end(isFault = false): void {
     if (this.#state === "ended") return;
     this.#state = "ended";
     this.lastServedId = Math.min(this.lastServedId, this.streams.lastId);
     this.pings.stop();
+    this.#goAwayTimer?.cancel();
     this.link.end();
     for (const stream of this.streams.all()) {
       this.streams.delete(stream);
       stream.abandon();
     }
+    this.#connection.end(isFault);
   }
 }

@@ -8,8 +8,8 @@ export const http2Settings = {
   http2MaxBufferedBytes: setting.integer("HTTP2_MAX_BUFFERED_BYTES", {
     min: 1024 * 1024,
     description:
-      "The bytes of requests and responses that all HTTP/2 connections may hold. By default 512 MiB, or a quarter of " +
-      "the memory limit if that is less.",
+      "The bytes of requests, in either HTTP version, and of HTTP/2 responses that all connections may hold. By " +
+      "default 512 MiB, or a quarter of the memory limit if that is less.",
   }),
   keepaliveTimeSeconds: setting.number("GRPC_SERVER_KEEPALIVE_TIME_IN_SECONDS", {
     default: 7200,

@@ -1,12 +1,14 @@
 import type { HttpHeaders } from "../../../core/call/http-call.js";
 import type { Peer } from "../../../core/call/identity.js";
+import { Inflow, type InflowOwner } from "../../http2/inflow.js";
+import type { Link, WriteListener } from "../../http2/link.js";
 import { ErrorCode } from "../../http2/protocol.js";
 import { Outflow, type OutflowOwner } from "../../http2/sender.js";
 import { allowsBody, BaseExchange } from "../base-exchange.js";
 import { type BodyListener, type Exchange, type OutgoingHeaders, pathOf, resetMayFollow } from "../exchange.js";
 import { limits } from "../limits.js";
-import { Inflow } from "./inflow.js";
-import type { Finished, Link } from "./link.js";
+import type { Account } from "../memory/account.js";
+import { BodyMeter, uncountedBytes } from "../memory/body-meter.js";
 import type { RequestHead } from "./request-head.js";
 import { fieldsOf, headFields } from "./response-head.js";
 import { openTunnel } from "./tunnel.js";
@@ -18,6 +20,7 @@ const queueBytes = 64 * 1024;
 export interface StreamHost {
   readonly link: Link;
   readonly peer: Peer;
+  readonly account: Account;
   afterRoundTrip(done: () => void): void;
   /** Call it on adding a head or data. */
   onSending(bytes: number): void;
@@ -27,7 +30,7 @@ export interface StreamHost {
 }
 
 /** One request and its response. */
-export class Stream extends BaseExchange implements Exchange, OutflowOwner, Finished {
+export class Stream extends BaseExchange implements Exchange, InflowOwner<BodyListener>, OutflowOwner, WriteListener {
   readonly httpVersion = 2;
   readonly method: string;
   readonly url: string;
@@ -36,7 +39,7 @@ export class Stream extends BaseExchange implements Exchange, OutflowOwner, Fini
   readonly rawHeaders: readonly string[];
   readonly peer: Peer;
   readonly upgrade: Exchange["upgrade"];
-  readonly inflow: Inflow;
+  readonly inflow: Inflow<BodyListener>;
   readonly outflow: Outflow;
   /** Whether it has become a WebSocket. */
   isTunnel = false;
@@ -47,6 +50,10 @@ export class Stream extends BaseExchange implements Exchange, OutflowOwner, Fini
   #streamed = false;
   #drainListeners: (() => void)[] | undefined;
   #timer: NodeJS.Timeout | undefined;
+  #listener: BodyListener | undefined;
+  #meter: BodyMeter | undefined;
+  /** What waits until the connection has room for more answers. */
+  #deferred: Set<() => void> | undefined;
 
   constructor(id: number, head: RequestHead, host: StreamHost) {
     super();
@@ -64,7 +71,36 @@ export class Stream extends BaseExchange implements Exchange, OutflowOwner, Fini
     this.#owesContinue = typeof expect === "string" && expect.toLowerCase() === "100-continue";
   }
 
+  get account(): Account {
+    return this.#host.account;
+  }
+
+  get waitsForRoom(): boolean {
+    return Boolean(this.#deferred?.size);
+  }
+
+  /** Whether it holds part of a request, and has no reservation for the rest. */
+  get isHeldUp(): boolean {
+    return this.#meter !== undefined && !this.#meter.isReserved && !this.inflow.ended && this.#state !== "sent";
+  }
+
+  /** Whether no handler has run, so that the client may safely send the request again. */
+  get isUnprocessed(): boolean {
+    return this.#state === "waiting" && (this.#listener ? this.#listener.precedesHandler === true : this.waitsForRoom);
+  }
+
+  /** Runs `work`, which may make an answer, once the connection has room for it. */
+  whenRoom(work: () => void): void {
+    const start = (): void => {
+      if (this.#deferred?.delete(start) && this.#state !== "sent") work();
+    };
+    this.#deferred ??= new Set();
+    this.#deferred.add(start);
+    this.account.waitForRoom(start);
+  }
+
   read(listener: BodyListener): void {
+    this.#listener = listener;
     if (this.#owesContinue) this.#sendContinue();
     this.inflow.read(listener);
   }
@@ -123,14 +159,28 @@ export class Stream extends BaseExchange implements Exchange, OutflowOwner, Fini
   }
 
   onDrained(): void {
-    const listeners = this.#drainListeners;
-    this.#drainListeners = undefined;
-    if (listeners) for (const listener of listeners) listener();
+    if (!this.#drainListeners) return;
+    if (this.account.hasRoom) this.#emitDrain();
+    else this.whenRoom(() => this.#emitDrain());
+  }
+
+  windowFor(unreadBytes: number, listener: BodyListener | undefined, isFlowing: boolean): number {
+    const { window } = this.#host.link;
+    const keptBytes = listener?.heldBytes ?? 0;
+    if (!this.#meter && unreadBytes + keptBytes <= uncountedBytes) return window.streamBytes;
+    this.#meter ??= new BodyMeter(this.account, {
+      onAdmitted: () => this.inflow.settle(),
+      evict: () => this.#host.reset(this, ErrorCode.EnhanceYourCalm),
+    });
+    const meter = this.#meter;
+    meter.update(unreadBytes + keptBytes, isFlowing ? keptBytes : 0, listener?.missingBytes ?? 0);
+    if (meter.isWaiting) return 0;
+    return meter.isReserved ? window.fullStreamBytes : window.streamBytes;
   }
 
   onBodyEnd(listener: BodyListener): void {
-    if (!resetMayFollow(this, listener)) listener.end();
-    else this.#host.afterRoundTrip(() => (this.#state === "waiting" || this.#state === "open") && listener.end());
+    if (resetMayFollow(this, listener)) this.#host.afterRoundTrip(() => this.#endBody(listener));
+    else this.#endBody(listener);
   }
 
   /** Takes what the inflow has admitted. */
@@ -141,6 +191,7 @@ export class Stream extends BaseExchange implements Exchange, OutflowOwner, Fini
 
   onSent(): void {
     this.#state = "sent";
+    if (this.#deferred) this.#cancelDeferred();
     this.#host.link.afterWrite(this);
     if (this.inflow.ended) this.#release();
   }
@@ -156,11 +207,38 @@ export class Stream extends BaseExchange implements Exchange, OutflowOwner, Fini
     const wasSent = this.#state === "sent";
     this.#state = "sent";
     this.#drainListeners = undefined;
+    this.#cancelDeferred();
     clearTimeout(this.#timer);
     this.#host.link.sender.drop(this.outflow);
     this.inflow.discard(true);
     if (!wasSent) this.markClosed();
     return !wasSent;
+  }
+
+  #endBody(listener: BodyListener): void {
+    if (this.#state !== "waiting" && this.#state !== "open") return;
+    if (this.account.hasRoom) {
+      listener.end();
+      return;
+    }
+    // The whole request is held while it waits.
+    const heldBytes = listener.heldBytes ?? 0;
+    this.#meter?.update(heldBytes, 0, 0);
+    this.whenRoom(() => {
+      this.#meter?.close();
+      listener.end();
+    });
+  }
+
+  #emitDrain(): void {
+    const listeners = this.#drainListeners;
+    this.#drainListeners = undefined;
+    if (listeners) for (const listener of listeners) listener();
+  }
+
+  #cancelDeferred(): void {
+    for (const start of this.#deferred ?? []) this.account.cancelWait(start);
+    this.#deferred = undefined;
   }
 
   #release(): void {
@@ -182,7 +260,7 @@ export class Stream extends BaseExchange implements Exchange, OutflowOwner, Fini
     this.#host.onSending(0);
   }
 
-  /** The client waits for leave to send its body, and gets it only once the guards have let the call in. */
+  /** The client waits for 100 Continue, and gets it only once the guards have let the call in. */
   #sendContinue(): void {
     this.#owesContinue = false;
     if (this.#state !== "waiting" || this.inflow.ended) return;

@@ -1,12 +1,9 @@
 import type { Logger } from "../../../core/log/logger.js";
 import type { SettingValues } from "../../../core/settings/read.js";
+import { FlushQueue } from "../../http2/link.js";
 import type { Http2Transport } from "../connection.js";
-import { Budget } from "./budget.js";
-import { Turns } from "./link.js";
 import { Session } from "./session.js";
 import { http2Settings } from "./settings.js";
-
-const mostBufferedBytes = 512 * 1024 * 1024;
 
 /** The HTTP/2 that all ports of one app share. */
 export async function http2Transport(
@@ -20,11 +17,9 @@ export async function http2Transport(
     if (ignored.length > 0) log.warn({ settings: ignored }, "HTTP2_TRANSPORT=node ignores these settings");
     return (await import("../node-http2/transport.js")).nodeTransport();
   }
-  const memoryBytes = process.constrainedMemory() || Number.POSITIVE_INFINITY;
   const options = {
     log,
-    turns: new Turns(),
-    budget: new Budget(settings.http2MaxBufferedBytes ?? Math.min(mostBufferedBytes, memoryBytes / 4)),
+    flushes: new FlushQueue(),
     keepalive: {
       timeMs: settings.keepaliveTimeSeconds > 0 ? settings.keepaliveTimeSeconds * 1000 : Number.POSITIVE_INFINITY,
       timeoutMs: settings.keepaliveTimeoutSeconds * 1000,

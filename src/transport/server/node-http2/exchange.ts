@@ -16,6 +16,7 @@ export class Http2Exchange extends BaseExchange implements Exchange {
   readonly headers: IncomingHttpHeaders;
   readonly rawHeaders: readonly string[];
   readonly peer: Peer;
+  readonly account: Exchange["account"];
   readonly #stream: ServerHttp2Stream;
   #listener: BodyListener | undefined;
   #owesContinue: boolean;
@@ -27,7 +28,7 @@ export class Http2Exchange extends BaseExchange implements Exchange {
     stream: ServerHttp2Stream,
     headers: IncomingHttpHeaders,
     rawHeaders: string[],
-    peer: Peer,
+    { peer, account }: Pick<Exchange, "peer" | "account">,
     onReset?: () => void,
   ) {
     super();
@@ -39,6 +40,7 @@ export class Http2Exchange extends BaseExchange implements Exchange {
     this.headers = headers;
     this.rawHeaders = headers.cookie === undefined ? rawHeaders : withOneCookie(rawHeaders, headers.cookie);
     this.peer = peer;
+    this.account = account;
     this.#owesContinue = headers.expect?.toLowerCase() === "100-continue";
     const close = (): void => this.markClosed();
     // A reset is an error to Node, and "close" follows it.
@@ -97,7 +99,7 @@ export class Http2Exchange extends BaseExchange implements Exchange {
     this.#stream.once("drain", listener);
   }
 
-  /** The client waits for leave to send its body, and gets it only once the guards have let the call in. */
+  /** The client waits for 100 Continue, and gets it only once the guards have let the call in. */
   #sendContinue(): void {
     if (!this.#owesContinue) return;
     this.#owesContinue = false;

@@ -48,7 +48,7 @@ function serve(session: ServerHttp2Session, connection: Connection, handle: (exc
       stream.on("error", () => {}).close(constants.NGHTTP2_ENHANCE_YOUR_CALM);
       return;
     }
-    const exchange = new Http2Exchange(stream, headers, raw ?? [], connection.peer, onReset);
+    const exchange = new Http2Exchange(stream, headers, raw ?? [], connection, onReset);
     connection.track(exchange);
     handle(exchange);
   });

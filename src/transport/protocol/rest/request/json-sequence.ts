@@ -1,11 +1,15 @@
-import { ByteQueue } from "../../../server/byte-queue.js";
+import { ByteQueue } from "../../../net/byte-queue.js";
 import { requestTooLarge } from "../../common/message-size.js";
 
 /**
  * Cuts text into the JSON values that follow each other in it, on a line each or not. It only finds where a value ends;
- * whether it is valid is for the codec to say.
+ * whether it is valid is for the codec to say. `hold` is told how much of a value is kept, and may make the rest wait.
  */
-export async function* jsonValues(texts: AsyncIterable<string>, maxBytes: number): AsyncIterable<string> {
+export async function* jsonValues(
+  texts: AsyncIterable<string>,
+  maxBytes: number,
+  hold?: (bytes: number) => Promise<void> | undefined,
+): AsyncIterable<string> {
   const scanner = new Scanner();
   const earlier = new ByteQueue();
   for await (const text of texts) {
@@ -21,9 +25,11 @@ export async function* jsonValues(texts: AsyncIterable<string>, maxBytes: number
       }
       const value = earlier.take(earlier.length).toString() + piece;
       if (bytes > maxBytes && Buffer.byteLength(value.trim()) > maxBytes) throw requestTooLarge(maxBytes);
+      hold?.(0);
       yield value;
       start = end;
     }
+    await hold?.(earlier.length);
   }
   const last = earlier.take(earlier.length).toString();
   if (last.trim() !== "") yield last;

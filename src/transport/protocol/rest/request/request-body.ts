@@ -5,6 +5,7 @@ import type { HttpCall } from "../../../../core/call/http-call.js";
 import { Code } from "../../../../core/errors/code.js";
 import { refusal } from "../../../../core/errors/status-error.js";
 import { type Exchange, headerOf } from "../../../server/exchange.js";
+import { BodyMeter } from "../../../server/memory/body-meter.js";
 import { BodyReader } from "../../common/body-reader.js";
 import { gunzip } from "../../common/gzip.js";
 import { readWholeBody } from "../../common/whole-body.js";
@@ -22,6 +23,23 @@ export function bodyChunks(exchange: Exchange, call: Call): AsyncIterable<Buffer
   const chunks = sentChunks(exchange);
   // Whoever iterates is told of an error.
   return isGzip(exchange, call) ? pipeline(chunks, createGunzip(), () => {}) : chunks;
+}
+
+/** Counts the message that a reader of `bodyChunks` is gathering. That reader must wait for a promise that it returns. */
+export function partialMessageMeter(
+  exchange: Exchange,
+  maxBytes: number,
+): (bytes: number) => Promise<void> | undefined {
+  let admit = (): void => {};
+  const meter = new BodyMeter(exchange.account, { onAdmitted: () => admit(), evict: () => exchange.reset() });
+  exchange.onClose(() => meter.close());
+  return (bytes) => {
+    if (!exchange.closed) meter.update(bytes, bytes, Math.max(1, maxBytes - bytes));
+    if (!meter.isWaiting) return undefined;
+    return new Promise((resolve) => {
+      admit = resolve;
+    });
+  };
 }
 
 async function* sentChunks(exchange: Exchange): AsyncIterable<Buffer> {

@@ -13,7 +13,7 @@ import { type FieldPath, lastOf } from "./fields.js";
 import { invalid } from "./invalid.js";
 import { jsonValues } from "./json-sequence.js";
 import { applyQuery } from "./query.js";
-import { bodyChunks, wholeBody } from "./request-body.js";
+import { bodyChunks, partialMessageMeter, wholeBody } from "./request-body.js";
 import { holderOf } from "./set-field.js";
 import { maskFromBody, updateMaskField } from "./update-mask.js";
 
@@ -98,7 +98,8 @@ export class RequestReader {
       } else {
         const texts = streamText(bodyChunks(exchange, call), headerOf(exchange, "content-type"));
         const read = (text: string): Message => this.#complete(this.#fromJson(text), arrival);
-        for await (const text of jsonValues(texts, maxBytes)) yield this.#budget.decode(call, text.length, read, text);
+        const values = jsonValues(texts, maxBytes, partialMessageMeter(exchange, maxBytes));
+        for await (const text of values) yield this.#budget.decode(call, text.length, read, text);
       }
     } catch (cause) {
       throw invalid("the request body", cause);

@@ -13,11 +13,6 @@ export class ByteQueue {
     return this.#end - this.#start;
   }
 
-  /** What is held, with the room that has been made for more. */
-  get capacity(): number {
-    return this.length === 0 ? 0 : this.#buffer.length - this.#start;
-  }
-
   /** `expected` is the length that the queue is said to reach, which spares most of the copying on the way there. */
   push(chunk: Buffer, expected = 0): void {
     const length = this.length;

@@ -1,22 +1,15 @@
-import { Timer } from "../../../core/time/timer.js";
-import { ConnectionError, ErrorCode } from "../../http2/protocol.js";
+import { PeerTimer } from "../net/peer-timer.js";
 
-/** gRPC's keepalive (proposal A8). Times are in milliseconds, and infinite when off. */
+/** gRPC's keepalive (gRFC A8). Times are in milliseconds, and infinite when off. */
 export interface Keepalive {
-  /** We ping a client that has been silent this long, and drop one that then stays silent for `timeoutMs`. */
+  /** We ping a peer that has been silent this long, and drop one that then stays silent for `timeoutMs`. */
   readonly timeMs: number;
   readonly timeoutMs: number;
-  /** How often a client may ping while we send nothing. 0 sets no limit. */
-  readonly minPingIntervalMs: number;
-  readonly permitPingsWithoutCalls: boolean;
 }
 
-const maxStrikes = 2;
-const idlePingIntervalMs = 2 * 3600_000;
-
-/** One connection's pings, in both directions. */
+/** The pings that one connection sends, in either role. */
 export class Pings {
-  /** Anything from the client shows that it is alive. */
+  /** Anything from the peer shows that it is alive. */
   heardAtMs = Date.now();
   readonly #keepalive: Keepalive;
   readonly #peer: { ping(payload: Buffer): void; onSilence(): void };
@@ -24,9 +17,7 @@ export class Pings {
   /** Those who wait for the ping that is out, and for the one after it. */
   #waiting: (() => void)[] | undefined;
   #next: (() => void)[] | undefined;
-  #timer: Timer | undefined;
-  #strikes = 0;
-  #pingedAtMs = Number.NEGATIVE_INFINITY;
+  #timer: PeerTimer | undefined;
 
   constructor(keepalive: Keepalive, peer: { ping(payload: Buffer): void; onSilence(): void }) {
     this.#keepalive = keepalive;
@@ -34,7 +25,7 @@ export class Pings {
     this.#watch();
   }
 
-  /** Calls `done` once all that the client has sent by now has been read. One ping is out at a time. */
+  /** Calls `done` once all that the peer has sent by now has been read. One ping is out at a time. */
   afterRoundTrip(done: () => void): void {
     this.#next ??= [];
     this.#next.push(done);
@@ -50,22 +41,6 @@ export class Pings {
     // An answer to a ping goes ahead of the frames that were queued with it, so those get a turn to be read.
     for (const done of waiting) setImmediate(done);
     return true;
-  }
-
-  /** Throws a `ConnectionError` at the third ping that comes too early. */
-  onPing(hasCalls: boolean): void {
-    const { minPingIntervalMs, permitPingsWithoutCalls } = this.#keepalive;
-    const leastMs = hasCalls || permitPingsWithoutCalls ? minPingIntervalMs : idlePingIntervalMs;
-    const isEarly = leastMs > 0 && this.heardAtMs - this.#pingedAtMs < leastMs;
-    this.#pingedAtMs = this.heardAtMs;
-    // Clients look for this text, and then ping less often.
-    if (isEarly && ++this.#strikes > maxStrikes) throw new ConnectionError(ErrorCode.EnhanceYourCalm, "too_many_pings");
-  }
-
-  /** Clients ping to measure what we send, so sending forgives all. */
-  onSending(): void {
-    this.#strikes = 0;
-    this.#pingedAtMs = Number.NEGATIVE_INFINITY;
   }
 
   stop(): void {
@@ -86,7 +61,7 @@ export class Pings {
     const { timeMs, timeoutMs } = this.#keepalive;
     const heardAtMs = this.heardAtMs;
     const ifSilentFor = (delayMs: number, act: () => void): void => {
-      this.#timer = new Timer(delayMs, () => (this.heardAtMs === heardAtMs ? act() : this.#watch()));
+      this.#timer = new PeerTimer(delayMs, () => (this.heardAtMs === heardAtMs ? act() : this.#watch()));
     };
     ifSilentFor(heardAtMs + timeMs - Date.now(), () => {
       this.afterRoundTrip(() => {});

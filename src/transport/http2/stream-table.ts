@@ -1,11 +1,12 @@
-import { ConnectionError, ErrorCode } from "../../http2/protocol.js";
-import { limits } from "../limits.js";
-import type { Stream } from "./stream.js";
+import { ConnectionError, ErrorCode } from "./protocol.js";
+import type { Outflow } from "./sender.js";
 
 const renewEvery = 256;
+/** Twice the streams that a connection has open at most. */
+const rememberedResets = 2000;
 
 /** The open streams of one connection, and what is known of the other IDs (RFC 9113, section 5.1). */
-export class StreamTable {
+export class StreamTable<Stream extends { readonly outflow: Outflow }> {
   /** The highest ID that the client has used. */
   lastId = 0;
   #open = new Map<number, Stream>();
@@ -43,7 +44,7 @@ export class StreamTable {
   noteReset(id: number): void {
     this.#reset ??= new Set();
     this.#reset.add(id);
-    if (this.#reset.size > limits.concurrentStreams * 2) this.#reset.delete(this.#reset.values().next().value ?? 0);
+    if (this.#reset.size > rememberedResets) this.#reset.delete(this.#reset.values().next().value ?? 0);
   }
 
   wasReset(id: number): boolean {

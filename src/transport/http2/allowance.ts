@@ -1,17 +1,17 @@
-import { ConnectionError, ErrorCode } from "../../http2/protocol.js";
+import { ConnectionError, ErrorCode } from "./protocol.js";
 
-/** How much of one kind of waste a client may cause: a burst, which time and useful work give back. */
+/** How much of one kind of waste a peer may cause: a burst, which time and useful work give back. */
 export class Allowance {
   readonly #burst: number;
   readonly #perSecond: number;
-  readonly #complaint: string;
+  readonly #reason: string;
   #left: number;
   #lastMs = Date.now();
 
-  constructor(burst: number, perSecond: number, complaint: string) {
+  constructor(burst: number, perSecond: number, reason: string) {
     this.#burst = burst;
     this.#perSecond = perSecond;
-    this.#complaint = complaint;
+    this.#reason = reason;
     this.#left = burst;
   }
 
@@ -25,6 +25,6 @@ export class Allowance {
     const refill = (Math.max(0, nowMs - this.#lastMs) * this.#perSecond) / 1000;
     this.#lastMs = nowMs;
     this.#left = Math.min(this.#burst, this.#left + refill) - amount;
-    if (this.#left < 0) throw new ConnectionError(ErrorCode.EnhanceYourCalm, this.#complaint);
+    if (this.#left < 0) throw new ConnectionError(ErrorCode.EnhanceYourCalm, this.#reason);
   }
 }

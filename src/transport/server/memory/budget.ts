@@ -1,0 +1,142 @@
+import { AsyncResource } from "node:async_hooks";
+import { limits } from "../limits.js";
+
+/** Progress is timed in sweeps and not by the clock, so that time when our event loop is blocked counts against no peer. */
+export const sweepMs = 100;
+/** Flow control starts at this share of the limit. The rest is for finishing the messages that have partly arrived. */
+const tightShare = 0.75;
+const relaxedShare = 0.5;
+/** Handlers that start together all make their answers before the budget sees the first. */
+const startsPerTurn = 16;
+
+/** What the budget asks of one connection's account. */
+export interface BudgetMember {
+  /** Lets its next waiting body continue, if the budget has room for that. */
+  admitBody(): "admitted" | "no room" | "none";
+  /** Starts its next waiting piece of work, if it has room for the answer. */
+  startWork(): boolean;
+  readonly hasWaiters: boolean;
+  readonly hasWaitingBodies: boolean;
+  readonly isPaused: boolean;
+  sweep(): void;
+}
+
+/**
+ * The bytes of requests and responses that all connections hold together. When it is tight, a large request is read
+ * only once the rest of it has been reserved, and work that would add to a connection's unsent answers waits.
+ */
+export class Budget {
+  readonly limit: number;
+  requestBytes = 0;
+  answerBytes = 0;
+  /** The rest of each message that is being read to its end, and the number of those. */
+  reservedBytes = 0;
+  reservations = 0;
+  readonly #tightBytes: number;
+  readonly #members = new Set<BudgetMember>();
+  /** Those that have waiters, in round-robin order. */
+  readonly #queue = new Set<BudgetMember>();
+  #sweeper: NodeJS.Timeout | undefined;
+  #isScheduled = false;
+
+  constructor(limitBytes: number) {
+    this.limit = limitBytes;
+    this.#tightBytes = limitBytes * tightShare;
+  }
+
+  get isTight(): boolean {
+    return this.#usedBytes > this.#tightBytes;
+  }
+
+  /** Well below `isTight`, so that windows do not change back and forth. */
+  get isRelaxed(): boolean {
+    return this.#queue.size === 0 && this.#usedBytes < this.limit * relaxedShare;
+  }
+
+  /** Whether a stalled peer is in anyone's way. */
+  get isContended(): boolean {
+    return this.#queue.size > 0 || this.#usedBytes > this.limit;
+  }
+
+  /** Past this, flow control has failed: peers have sent on more streams and connections than their windows can slow. */
+  get isOverrun(): boolean {
+    return this.requestBytes > this.limit * 1.5 + limits.concurrentStreams * 2 * limits.narrowWindowBytes;
+  }
+
+  isOverShare(bytes: number): boolean {
+    return bytes * this.#members.size > this.#tightBytes;
+  }
+
+  /** One message is always let through, or with half a message each no peer could ever finish. */
+  canReserve(bytes: number): boolean {
+    return this.reservations === 0 || this.#usedBytes + bytes <= this.limit;
+  }
+
+  hasUnpausedWaiter(): boolean {
+    for (const member of this.#queue) if (member.hasWaitingBodies && !member.isPaused) return true;
+    return false;
+  }
+
+  add(member: BudgetMember): void {
+    this.#members.add(member);
+  }
+
+  delete(member: BudgetMember): void {
+    this.#members.delete(member);
+    this.#queue.delete(member);
+    this.onChange();
+  }
+
+  enqueue(member: BudgetMember): void {
+    this.#queue.add(member);
+    this.onChange();
+  }
+
+  /** Call it after changing any of the counts. */
+  onChange(): void {
+    if (!this.#sweeper) {
+      if (!this.isTight && this.#queue.size === 0) return;
+      this.#sweeper = setInterval(this.#sweep, sweepMs).unref();
+    }
+    if (this.#queue.size === 0 || this.#isScheduled) return;
+    this.#isScheduled = true;
+    setImmediate(this.#admit);
+  }
+
+  get #usedBytes(): number {
+    return this.requestBytes + this.answerBytes + this.reservedBytes;
+  }
+
+  // Both are bound here, or they would run in the async context of whichever call came first, and keep it alive.
+  readonly #admit = AsyncResource.bind((): void => {
+    this.#isScheduled = false;
+    let hasRoom = true;
+    let starts = 0;
+    // A member that goes to the back of the queue comes round again in this loop.
+    for (const member of this.#queue) {
+      // Nobody overtakes a body that does not fit, or smaller ones could keep it waiting for ever.
+      const outcome: string = hasRoom ? member.admitBody() : "none";
+      hasRoom &&= outcome !== "no room";
+      const hasStarted = starts < startsPerTurn && member.startWork();
+      if (hasStarted) starts++;
+      if (!member.hasWaiters) this.#queue.delete(member);
+      else if ((outcome === "admitted" || hasStarted) && this.#queue.delete(member)) this.#queue.add(member);
+    }
+    if (starts === startsPerTurn) this.onChange();
+  });
+
+  readonly #sweep = AsyncResource.bind((): void => {
+    const isLast = this.isRelaxed;
+    for (const member of [...this.#members]) member.sweep();
+    if (isLast) {
+      clearInterval(this.#sweeper);
+      this.#sweeper = undefined;
+    }
+    this.onChange();
+  });
+}
+
+/** 512 MiB, or a quarter of the container's memory if that is less. */
+export function defaultBudgetBytes(): number {
+  return Math.floor(Math.min(512 * 1024 * 1024, (process.constrainedMemory() || Number.POSITIVE_INFINITY) / 4));
+}
