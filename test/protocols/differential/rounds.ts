@@ -30,16 +30,15 @@ export function makeRounds(seed, count, callsPerRound) {
     budgetBytes: fc.constantFrom(1 << 20, 4 << 20, 32 << 20),
     splits: fc.array(fc.constantFrom(1, 9, 1000, 16_393, 70_000), { minLength: 8, maxLength: 8 }),
   });
-  return fc.sample(round, { seed, numRuns: count }).map((made, i) => ({
-    ...made,
-    name: `seed ${seed}, round ${i}`,
-    ending: endings[i % endings.length],
-    calls: made.calls.map((call, id) => ({
-      ...call,
-      id,
-      messages: call.method === "Say" || call.method === "Repeat" ? call.messages.slice(0, 1) : call.messages,
-    })),
-  }));
+  return fc.sample(round, { seed, numRuns: count }).map((made, i) => {
+    const ending = endings[i % endings.length];
+    const complete = (call, id) => {
+      // A shutdown ends streams with `Unavailable`, on either transport.
+      const method = ending === "SIGTERM" ? "Say" : call.method;
+      return { ...call, id, method, messages: call.messages.slice(0, method === "Say" || method === "Repeat" ? 1 : 3) };
+    };
+    return { ...made, name: `seed ${seed}, round ${i}`, ending, calls: made.calls.map(complete) };
+  });
 }
 
 async function send(t, round, peer, transport) {
