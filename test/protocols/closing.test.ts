@@ -36,8 +36,9 @@ describe("a slow reader gets all of a finished answer", { concurrency: true, tim
       await sleep(4000);
       client.send(frames.window(0, 1000));
       await sleep(50);
-      await eventually(() => client.socket.resume().destroyed);
+      await eventually(() => client.socket.resume().destroyed || client.all(FrameType.Headers).length === 2);
       assert.equal(client.all(FrameType.Headers).at(-1).fields["grpc-status"], "0");
+      client.socket.end();
       await ended;
     });
 

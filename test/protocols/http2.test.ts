@@ -12,7 +12,7 @@ import { ErrorCode, FrameType, maxStreamId } from "../../src/transport/http2/pro
 import { eventually, startApp } from "../support/app.js";
 import { launchBrowser } from "../support/browser.js";
 import { needs } from "../support/programs.js";
-import { frames, rawHttp2, requestFields } from "../support/raw-http2.js";
+import { frames, h2Frame, rawHttp2, requestFields } from "../support/raw-http2.js";
 import { certificateMaker } from "./certificates.js";
 import { call2, frame, noteBytes, session2, settled, shorten } from "./clients.js";
 import { floods, times } from "./floods.js";
@@ -116,6 +116,13 @@ describe("pings", () => {
     );
     await stillServes();
   });
+});
+
+test("gRPC's C core may reset a call that it never opened, and keeps its connection", async (t) => {
+  const client = await (await start(t)).raw();
+  client.send(h2Frame(FrameType.Settings, 0, 0, [0xfe, 3, 0, 0, 0, 1]), frames.reset(1), ask(3, 0));
+  await eventually(() => client.all(FrameType.Headers, 3).length === 2);
+  assert.deepEqual(client.all(FrameType.GoAway), []);
 });
 
 test("a request that crosses the first GOAWAY is served, and one after the second is not", async (t) => {

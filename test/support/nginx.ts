@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { existsSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { eventually } from "./app.js";
@@ -31,6 +31,8 @@ export async function startGrpcProxy(t, target) {
   t.after(async () => {
     child.kill("SIGKILL");
     await exited;
+    const errors = readFileSync(join(folder, "error.log"), "utf8").trim();
+    if (errors) t.diagnostic(errors);
     rmSync(folder, { recursive: true, force: true });
   });
   // It writes this once it is listening.

@@ -36,6 +36,8 @@ export const SettingId = {
   MaxFrameSize: 5,
   MaxHeaderListSize: 6,
   EnableConnectProtocol: 8,
+  /** Only gRPC's C core sends it (gRFC G1). */
+  GrpcTrueBinaryMetadata: 0xfe03,
 } as const;
 
 export const clientPreface = "PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n";

@@ -5,11 +5,18 @@ export interface PeerSettings {
   /** Each value in turn, since the table must shrink to the least of them. */
   readonly tableSizes: number[];
   initialWindowBytes: number | undefined;
+  maxConcurrentStreams: number | undefined;
+  isGrpcCore: boolean;
 }
 
 export function readSettings(bytes: Buffer, start: number, end: number): PeerSettings {
   if ((end - start) % 6 !== 0) throw new ConnectionError(ErrorCode.FrameSize, "SETTINGS has a wrong length");
-  const settings: PeerSettings = { tableSizes: [], initialWindowBytes: undefined };
+  const settings: PeerSettings = {
+    tableSizes: [],
+    initialWindowBytes: undefined,
+    maxConcurrentStreams: undefined,
+    isGrpcCore: false,
+  };
   for (let at = start; at < end; at += 6) {
     const id = bytes.readUInt16BE(at);
     const value = bytes.readUInt32BE(at + 2);
@@ -19,6 +26,8 @@ export function readSettings(bytes: Buffer, start: number, end: number): PeerSet
     }
     if (id === SettingId.HeaderTableSize) settings.tableSizes.push(value);
     if (id === SettingId.InitialWindowSize) settings.initialWindowBytes = value;
+    if (id === SettingId.MaxConcurrentStreams) settings.maxConcurrentStreams = value;
+    if (id === SettingId.GrpcTrueBinaryMetadata) settings.isGrpcCore = true;
   }
   return settings;
 }

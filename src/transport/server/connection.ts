@@ -121,7 +121,7 @@ export class Connection {
     if (this.#isEnded) return;
     this.#isEnded = true;
     if (isFault) this.markWritten()();
-    lingeringClose(this.#socket, this.#mayHaveUnread ? limits.stalledMs : limits.lingerMs, isFault ? 1 : undefined);
+    lingeringClose(this.#socket, this.mayHaveUnread ? limits.stalledMs : limits.lingerMs, isFault ? 1 : undefined);
   }
 
   /** Returns a function to call once the peer has shown that it has read all that has been written by now. */
@@ -136,7 +136,7 @@ export class Connection {
   get isBusy(): boolean {
     if (this.active > 0) return true;
     if (Date.now() - this.#lastActiveMs > limits.stalledMs) return false;
-    return this.#mayHaveUnread || (this.#isEnded && !this.#wasIdle && !this.#session);
+    return this.mayHaveUnread || (this.#isEnded && !this.#wasIdle && !this.#session);
   }
 
   get awaitsLateRequests(): boolean {
@@ -149,7 +149,7 @@ export class Connection {
   }
 
   /** Less than this fits into the peer's own kernel buffer, where a reset does not reach it. */
-  get #mayHaveUnread(): boolean {
+  get mayHaveUnread(): boolean {
     return this.#socket.bytesWritten - this.#confirmedBytes > limits.stalledBytes;
   }
 

@@ -36,6 +36,7 @@ export class Receiver implements FrameListener {
   readonly #host: ReceiverHost;
   readonly #link: Link;
   readonly #streams: StreamTable<Stream>;
+  #isGrpcCore = false;
 
   constructor(host: ReceiverHost) {
     this.#host = host;
@@ -69,7 +70,8 @@ export class Receiver implements FrameListener {
   }
 
   onReset(id: number): void {
-    const stream = this.#streams.get(id);
+    // gRPC's C core, as in Python and Ruby, resets a call that is cancelled before its headers have been sent.
+    const stream = this.#isGrpcCore && id > this.#streams.lastId ? undefined : this.#streams.get(id);
     if (!stream) {
       this.overhead.spend();
       return;
@@ -93,7 +95,8 @@ export class Receiver implements FrameListener {
     }
   }
 
-  onSettings({ tableSizes, initialWindowBytes }: PeerSettings): void {
+  onSettings({ tableSizes, initialWindowBytes, isGrpcCore }: PeerSettings): void {
+    this.#isGrpcCore ||= isGrpcCore;
     const { sender } = this.#link;
     this.overhead.spend(cost.settings);
     for (const size of tableSizes) sender.frames.encoder.limitTable(size);

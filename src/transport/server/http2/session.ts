@@ -50,7 +50,7 @@ export class Session implements Http2Session, ReceiverHost {
   readonly #unread: Buffer[] = [];
   /** A GOAWAY goes out twice: first as a warning, and then, with the last ID that is served, as the end. */
   #state: "open" | "warned" | "draining" | "ended" = "open";
-  #goAwayTimer: PeerTimer | undefined;
+  #closeTimer: PeerTimer | undefined;
 
   constructor(socket: Socket, connection: Connection, handle: (exchange: Exchange) => void, options: SessionOptions) {
     const { flushes, keepalive, log } = options;
@@ -92,12 +92,7 @@ export class Session implements Http2Session, ReceiverHost {
     this.#state = "warned";
     this.link.sender.frames.goAway(maxStreamId, ErrorCode.None);
     // Requests that crossed the warning have arrived by the time that the ping is answered.
-    this.#goAwayTimer = new PeerTimer(goAwayMs, () => this.#drain());
-    const confirmRead = this.#connection.markWritten();
-    this.pings.afterRoundTrip(() => {
-      confirmRead();
-      this.#drain();
-    });
+    this.#afterPeerHasRead(goAwayMs, () => this.#drain());
   }
 
   get awaitsLateRequests(): boolean {
@@ -194,14 +189,31 @@ export class Session implements Http2Session, ReceiverHost {
   #drain(): void {
     if (this.#state !== "warned") return;
     this.#state = "draining";
-    this.#goAwayTimer?.cancel();
+    this.#closeTimer?.cancel();
     this.#goAway(ErrorCode.None);
     this.#endIfDrained();
   }
 
   #endIfDrained(): void {
-    if (this.streams.size === 0) this.link.afterWrite({ onWritten: () => this.#end() });
+    if (this.streams.size === 0) this.link.afterWrite({ onWritten: () => this.#endOnceRead() });
     this.link.wake();
+  }
+
+  /** nginx fails a call if our FIN arrives while it still owes us a frame, so a long answer is confirmed by a ping first. */
+  #endOnceRead(): void {
+    if (this.#state === "ended" || !this.#connection.mayHaveUnread) this.#end();
+    else this.#afterPeerHasRead(limits.stalledMs, () => this.#end());
+  }
+
+  /** Calls `done` once the client has read all that has been written, or has had `limitMs` to. It may be called twice. */
+  #afterPeerHasRead(limitMs: number, done: () => void): void {
+    const confirm = this.#connection.markWritten();
+    this.#closeTimer?.cancel();
+    this.#closeTimer = new PeerTimer(limitMs, done);
+    this.pings.afterRoundTrip(() => {
+      confirm();
+      done();
+    });
   }
 
   /** Scanners and broken clients are cut off all day, so most reasons are only for debugging. */
@@ -222,7 +234,7 @@ export class Session implements Http2Session, ReceiverHost {
     this.#state = "ended";
     this.lastServedId = Math.min(this.lastServedId, this.streams.lastId);
     this.pings.stop();
-    this.#goAwayTimer?.cancel();
+    this.#closeTimer?.cancel();
     this.link.end();
     for (const stream of this.streams.all()) {
       this.streams.delete(stream);
