@@ -2,7 +2,7 @@ import type { PluginHost } from "../core/plugin/host.js";
 import type { Environment, SettingDeclarations } from "../core/settings/read.js";
 import { readAndWarn, SettingsError, variableOf } from "../core/settings/read.js";
 import type { Setting } from "../core/settings/setting.js";
-import { type OtlpConfig, readOtlp } from "../features/telemetry/otlp/config.js";
+import { type OtlpConfig, readOtlp } from "../core/telemetry/otlp/config.js";
 import { modeOf } from "./core-settings.js";
 import { type AppOptions, checkAppOptions, ownSettings, type Settings } from "./options.js";
 import { type IsSet, platformDefaults } from "./platform.js";

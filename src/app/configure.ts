@@ -4,7 +4,7 @@ import type { Plugin } from "../core/plugin/plugin.js";
 import type { Environment, SettingDeclarations } from "../core/settings/read.js";
 import { SettingsError, variableOf } from "../core/settings/read.js";
 import type { Setting } from "../core/settings/setting.js";
-import { standardVariables } from "../features/telemetry/otlp/variables.js";
+import { standardVariables } from "../core/telemetry/otlp/variables.js";
 import { type AppSettings, readAll, type Sources, type Values } from "./app-settings.js";
 import type { AppOptions } from "./options.js";
 import { ownSettings, settingGroups } from "./options.js";

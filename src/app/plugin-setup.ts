@@ -1,14 +1,14 @@
 import type { DescService } from "@bufbuild/protobuf";
 import { chain } from "../core/call/interceptor.js";
+import { abandonOnAbort } from "../core/interceptors/abandon.js";
 import type { PluginHost } from "../core/plugin/host.js";
 import type { PluginRoute } from "../core/plugin/keys.js";
 import { pluginRoutesKey } from "../core/plugin/keys.js";
 import type { Plugin } from "../core/plugin/plugin.js";
+import type { Service } from "../core/plugin/service.js";
 import type { Stage } from "../core/plugin/stages.js";
 import { stages } from "../core/plugin/stages.js";
 import { checkOneOf } from "../core/settings/check-option.js";
-import { abandonOnAbort } from "../features/interceptors/abandon.js";
-import type { Service } from "../transport/rpc/service.js";
 import type { Assembly } from "./assembly.js";
 
 /** A plugin, with the values of its settings. */

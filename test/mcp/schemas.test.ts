@@ -3,7 +3,7 @@ import { test } from "node:test";
 import { Ajv2020 } from "ajv/dist/2020.js";
 import addFormats from "ajv-formats";
 import fc from "fast-check";
-import { inputSchema, isBoxed, outputSchema } from "../../src/features/mcp/schema.js";
+import { inputSchema, isBoxed, outputSchema } from "../../src/transport/mcp/schema.js";
 import { initOf } from "../codec/arbitraries.js";
 import { compiled, types } from "../codec/support.js";
 import { seeded } from "../support/seeded.js";

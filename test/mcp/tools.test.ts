@@ -8,7 +8,7 @@ import { mcp } from "cortado/mcp";
 import { startTestApp } from "cortado/testing";
 import fc from "fast-check";
 import { Hono } from "hono";
-import { parseMessage } from "../../src/features/mcp/message.js";
+import { parseMessage } from "../../src/transport/mcp/message.js";
 import { Echo } from "../gen/echo_pb.js";
 import { echoHandlers, eventually } from "../support/app.js";
 import { needs } from "../support/programs.js";

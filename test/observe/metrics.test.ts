@@ -6,8 +6,8 @@ import { AggregatorRegistry, Counter, collectDefaultMetrics, Gauge, Registry } f
 import { Call } from "../../src/core/call/call.js";
 import { ClientError } from "../../src/core/errors/client-error.js";
 import { noopLogger } from "../../src/core/log/index.js";
-import { rpcMetrics } from "../../src/features/telemetry/metrics/rpc-metrics.js";
-import { histogramFamily } from "../../src/features/telemetry/metrics/series.js";
+import { rpcMetrics } from "../../src/core/telemetry/metrics/rpc-metrics.js";
+import { histogramFamily } from "../../src/core/telemetry/metrics/series.js";
 import { Code, createApp, StatusError } from "../../src/index.js";
 import { Echo } from "../gen/echo_pb.js";
 import { eventually, startApp } from "../support/app.js";

@@ -11,7 +11,7 @@ import { createLogger } from "cortado/log";
 import { airbrakeReporter, createReports, reportsOf, rollbarReporter, sentryReporter } from "cortado/telemetry";
 import fc from "fast-check";
 import { Hono } from "hono";
-import { scrubText } from "../../src/features/telemetry/reporting/scrub.js";
+import { scrubText } from "../../src/core/errors/scrub.js";
 import { endpointsKey } from "../../src/transport/rpc/plugin.js";
 import { Echo } from "../gen/echo_pb.js";
 import { eventually, startApp } from "../support/app.js";

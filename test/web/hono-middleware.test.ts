@@ -34,7 +34,7 @@ import { serveStatic } from "hono/serve-static";
 import { timeout } from "hono/timeout";
 import { timing } from "hono/timing";
 import { appendTrailingSlash, trimTrailingSlash } from "hono/trailing-slash";
-import { hasKnownInternals } from "../../src/features/web/bridge/hono/probe.js";
+import { hasKnownInternals } from "../../src/transport/web/hono/probe.js";
 import { root } from "../support/programs.js";
 import { secret, send, startWeb } from "./support.js";
 

@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { describe, test } from "node:test";
 import { InMemorySpanExporter, NodeTracerProvider, SimpleSpanProcessor } from "@opentelemetry/sdk-trace-node";
+import { supervisorKey } from "../../src/core/workers/plugin.js";
 import { builder, compile, datum } from "../../src/features/plan/index.js";
 import { injectTraceContext, withTraceContext } from "../../src/features/telemetry/index.js";
 import { jobQueue } from "../../src/features/workers/index.js";
-import { supervisorKey } from "../../src/features/workers/plugin.js";
 import { Echo } from "../gen/echo_pb.js";
 import { eventually, startApp } from "../support/app.js";
 import { gate } from "../support/gate.js";

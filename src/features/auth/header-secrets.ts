@@ -1,3 +1,4 @@
+import { type Authenticator, type PrincipalInit, principalOf } from "../../core/auth/authenticator.js";
 import type { Call } from "../../core/call/call.js";
 import { andThen, claimedHeader } from "../../core/call/guard.js";
 import { checkHeaderName } from "../../core/call/header-name.js";
@@ -5,7 +6,6 @@ import { Code } from "../../core/errors/code.js";
 import { refusal } from "../../core/errors/status-error.js";
 import { checkKeys } from "../../core/settings/check-keys.js";
 import type { KeyManager } from "./api-keys/manager.js";
-import { type Authenticator, type PrincipalInit, principalOf } from "./authenticator.js";
 import { checkSecrets, deepFreeze, secretFinder, sha256 } from "./secrets.js";
 
 /** Where an authenticator looks for its secret. */

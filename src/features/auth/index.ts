@@ -3,11 +3,8 @@
  * @module cortado/auth
  */
 
-export { accessCheck } from "./access-check.js";
-export { createKeyManager, type KeyManager, type KeyManagerOptions, type NewKey } from "./api-keys/manager.js";
-export type { ApiKey, KeyStore, StoredKey } from "./api-keys/store.js";
-export { authenticate } from "./authenticate.js";
-export type { Authenticator, PrincipalInit } from "./authenticator.js";
+export { authenticate } from "../../core/auth/authenticate.js";
+export type { Authenticator, PrincipalInit } from "../../core/auth/authenticator.js";
 export {
   authorize,
   requireAnyPermission,
@@ -15,7 +12,10 @@ export {
   requirePermission,
   requireRole,
   requireScope,
-} from "./authorize.js";
+} from "../../core/auth/authorize.js";
+export { accessCheck } from "./access-check.js";
+export { createKeyManager, type KeyManager, type KeyManagerOptions, type NewKey } from "./api-keys/manager.js";
+export type { ApiKey, KeyStore, StoredKey } from "./api-keys/store.js";
 export { apiKeys, internalSecret } from "./header-secrets.js";
 export { type JwtOptions, jwt } from "./jwt/jwt.js";
 export type { JwtProvider } from "./jwt/presets.js";

@@ -1,9 +1,9 @@
+import type { Authenticator } from "../../core/auth/authenticator.js";
 import { createKey } from "../../core/call/key.js";
 import type { Operation } from "../../core/call/operation.js";
 import type { Plugin } from "../../core/plugin/plugin.js";
 import { definePlugin } from "../../core/plugin/plugin.js";
 import type { Setting } from "../../core/settings/setting.js";
-import type { Authenticator } from "./authenticator.js";
 import type { AuthOptions } from "./settings.js";
 import { authSettings } from "./settings.js";
 /** Who admits calls to a method, for the API docs. Absent while authentication is off. */

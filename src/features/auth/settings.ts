@@ -1,8 +1,8 @@
+import { type Authenticator, defaultTimeoutSeconds, maxTimeoutSeconds } from "../../core/auth/authenticator.js";
 import { headerSetting } from "../../core/call/header-name.js";
 import type { SettingValues } from "../../core/settings/read.js";
 import type { Setting } from "../../core/settings/setting.js";
 import { flag, setting } from "../../core/settings/setting.js";
-import { type Authenticator, defaultTimeoutSeconds, maxTimeoutSeconds } from "./authenticator.js";
 import { providers } from "./jwt/presets.js";
 import type { TenantOptions } from "./tenants.js";
 

@@ -1,3 +1,4 @@
+import { missing, publicCall } from "../../core/auth/authenticate.js";
 import type { Call } from "../../core/call/call.js";
 import { andThen, claimedHeader, guard } from "../../core/call/guard.js";
 import { checkHeaderName } from "../../core/call/header-name.js";
@@ -6,7 +7,6 @@ import type { Interceptor } from "../../core/call/interceptor.js";
 import { Code } from "../../core/errors/code.js";
 import { isUnexpected, refusal } from "../../core/errors/status-error.js";
 import { checkKeys } from "../../core/settings/check-keys.js";
-import { missing, publicCall } from "./authenticate.js";
 import { listOf, namesAt } from "./jwt/claims.js";
 
 /** Where a call's tenant comes from, and who may enter it. */

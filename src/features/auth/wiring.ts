@@ -1,3 +1,5 @@
+import { authenticateIfPossible, authenticateWithin } from "../../core/auth/authenticate.js";
+import type { Authenticator } from "../../core/auth/authenticator.js";
 import { isExempt } from "../../core/call/guard.js";
 import type { Interceptor } from "../../core/call/interceptor.js";
 import type { Operation } from "../../core/call/operation.js";
@@ -7,8 +9,6 @@ import type { PluginHost } from "../../core/plugin/host.js";
 import { ambiguous, type PathRules } from "../../core/plugin/path-rules.js";
 import { choosing, Targets } from "../../core/plugin/targets.js";
 import { checkKeys } from "../../core/settings/check-keys.js";
-import { authenticateIfPossible, authenticateWithin } from "./authenticate.js";
-import type { Authenticator } from "./authenticator.js";
 import { apiKeys, internalSecret } from "./header-secrets.js";
 import { endAtExpiry } from "./jwt/expiry.js";
 import { jwtFromSettings } from "./jwt/from-settings.js";

@@ -1,5 +1,5 @@
+import { type Ip, ipRanges, parseIp } from "../../core/call/ip.js";
 import { type Exchange, headerOf } from "../../transport/server/exchange.js";
-import { type Ip, ipRanges, parseIp } from "../limits/ip.js";
 
 export interface AccessOptions {
   /** Addresses and ranges to answer besides loopback. */

@@ -1,6 +1,6 @@
 import { type Plain, plainFields } from "../../core/errors/json/plain.js";
+import { scrubFields, scrubText } from "../../core/errors/scrub.js";
 import type { SettingEntry, SettingGroup } from "../../core/plugin/keys.js";
-import { scrubFields, scrubText } from "../telemetry/reporting/scrub.js";
 
 const masked = "[redacted]";
 

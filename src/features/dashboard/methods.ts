@@ -1,8 +1,8 @@
 import { create, type DescMethod, type DescService, toJsonString } from "@bufbuild/protobuf";
 import { attempt } from "../../core/errors/inspect.js";
+import { commentOf } from "../../transport/openapi/comments.js";
+import { unique } from "../../transport/openapi/paths.js";
 import type { HttpRules } from "../../transport/protocol/rest/plugin.js";
-import { commentOf } from "../openapi/comments.js";
-import { unique } from "../openapi/paths.js";
 
 /** Each method with its REST routes and its policy. `anchor` is where Swagger UI shows a route. */
 export function describeServices(

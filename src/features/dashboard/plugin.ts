@@ -1,6 +1,6 @@
 import type { Plugin } from "../../core/plugin/plugin.js";
 import { definePlugin } from "../../core/plugin/plugin.js";
-import type { TracingOptions } from "../telemetry/tracing/plugin.js";
+import type { TracingOptions } from "../../core/telemetry/tracing/plugin.js";
 import type { DashboardOptions } from "./settings.js";
 import { hasDashboard, readByDashboard } from "./settings.js";
 export const dashboardPlugin = (options: DashboardOptions & TracingOptions): Plugin =>

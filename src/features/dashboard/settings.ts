@@ -1,7 +1,7 @@
+import { ipRanges } from "../../core/call/ip.js";
 import type { Mode } from "../../core/plugin/host.js";
 import { itemsOf, setting } from "../../core/settings/setting.js";
 import { tlsSettings } from "../../transport/server/settings.js";
-import { ipRanges } from "../limits/ip.js";
 import { apiDocsSettings } from "../openapi/plugin.js";
 
 function parseRanges(text: string): readonly string[] {

@@ -1,7 +1,7 @@
 import type { Attributes, HrTime } from "@opentelemetry/api";
 import type { ReadableSpan } from "@opentelemetry/sdk-trace-node";
 import { clip, type PlainObject, plainFields } from "../../core/errors/json/plain.js";
-import { scrubFields } from "../telemetry/reporting/scrub.js";
+import { scrubFields } from "../../core/errors/scrub.js";
 import { startOf } from "./kept.js";
 import type { Pairs } from "./mask.js";
 

@@ -3,11 +3,11 @@
  * @module cortado/interceptors
  */
 
+export { debugLogging } from "../../core/interceptors/access-log/debug-logging.js";
+export { type AccessLogOptions, logging } from "../../core/interceptors/access-log/logging.js";
+export { type PayloadLoggingOptions, payloadLogging } from "../../core/interceptors/access-log/payload-logging.js";
+export { requestLogFields } from "../../core/interceptors/access-log/request-log-fields.js";
+export { type FaultOptions, faults } from "../../core/interceptors/faults.js";
+export { type RecoveryHandler, recovery } from "../../core/interceptors/recovery.js";
+export { timeout } from "../../core/interceptors/timeout.js";
 export * from "../limits/index.js";
-export { debugLogging } from "./access-log/debug-logging.js";
-export { type AccessLogOptions, logging } from "./access-log/logging.js";
-export { type PayloadLoggingOptions, payloadLogging } from "./access-log/payload-logging.js";
-export { requestLogFields } from "./access-log/request-log-fields.js";
-export { type FaultOptions, faults } from "./faults.js";
-export { type RecoveryHandler, recovery } from "./recovery.js";
-export { timeout } from "./timeout.js";

@@ -1,5 +1,5 @@
+export type { Decision, Limiter, Quota } from "../../core/stores/limiter.js";
 export type { RateLimitKey } from "./rate/keys.js";
-export type { Decision, Limiter, Quota } from "./rate/limiter.js";
 export { memoryLimiter } from "./rate/memory-limiter.js";
 export { checkRateLimit, type RateLimitOptions, rateLimit, rateLimitPresets } from "./rate/rate-limit.js";
 export type { Priority } from "./shedding/priority.js";

@@ -3,11 +3,11 @@ import { BlockList, SocketAddress } from "node:net";
 import { test } from "node:test";
 import fc from "fast-check";
 import { callWith, codeFrom } from "../../../test/guards/calls.js";
-import { clientOf } from "./client-ip.js";
+import { formatIp, ipRanges, networkOf, parseIp } from "../../core/call/ip.js";
+import { clientOf } from "../../core/interceptors/client-ip.js";
+import { checkQuota } from "../../core/stores/limiter.js";
 import { checkRateLimit, memoryLimiter, rateLimit, rateLimitPresets } from "./index.js";
-import { formatIp, ipRanges, networkOf, parseIp } from "./ip.js";
 import { slidingWindow, tokenBucket } from "./rate/algorithms.js";
-import { checkQuota } from "./rate/limiter.js";
 
 const seeded = { seed: 1, numRuns: 300 };
 const hourly = { limit: 1, windowMs: 3_600_000 };

@@ -1,7 +1,7 @@
 import { headerSetting } from "../../core/call/header-name.js";
+import { ipRanges } from "../../core/call/ip.js";
 import type { SettingValues } from "../../core/settings/read.js";
 import { flag, itemsOf, setting } from "../../core/settings/setting.js";
-import { ipRanges } from "./ip.js";
 import { checkThresholds, type Priority, priorities, thresholdsOf } from "./shedding/priority.js";
 import type { ShedOptions } from "./shedding/shed.js";
 

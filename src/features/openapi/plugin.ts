@@ -4,16 +4,16 @@ import type { Ports } from "../../core/plugin/keys.js";
 import { portsKey } from "../../core/plugin/keys.js";
 import type { Plugin } from "../../core/plugin/plugin.js";
 import { definePlugin } from "../../core/plugin/plugin.js";
+import { policiesKey } from "../../core/policy/keys.js";
 import { lazy } from "../../core/settings/lazy.js";
 import { flag, setting } from "../../core/settings/setting.js";
+import type { DocumentOptions, OpenApiDocument } from "../../transport/openapi/document.js";
 import type { RestOptions } from "../../transport/protocol/rest/plugin.js";
 import { httpRulesKey, restSettings } from "../../transport/protocol/rest/plugin.js";
 import { endpointsKey } from "../../transport/rpc/plugin.js";
 import { type Exchange, headerOf } from "../../transport/server/exchange.js";
 import { respondJson, routesKey } from "../../transport/server/routes.js";
 import { authenticatorsKey } from "../auth/plugin.js";
-import { policiesKey } from "../policy/keys.js";
-import type { DocumentOptions, OpenApiDocument } from "./document.js";
 import type { ApiDocsPage } from "./swagger-ui.js";
 
 const loadServe = lazy(() => import("./serve.js"));
@@ -74,8 +74,8 @@ async function documentOf(
   options: ApiDocsOptions & RestOptions,
   { sse, visibility }: Pick<DocumentOptions, "sse" | "visibility">,
 ): Promise<OpenApiDocument> {
-  const { buildDocument } = await import("./document.js");
-  const { securitySchemesOf } = await import("./security.js");
+  const { buildDocument } = await import("../../transport/openapi/document.js");
+  const { securitySchemesOf } = await import("../../transport/openapi/security.js");
   const authenticatorsOf = host.get(authenticatorsKey);
   const security = new Map(
     host.require(endpointsKey).map(({ method, operation }) => [method, authenticatorsOf?.(operation)]),

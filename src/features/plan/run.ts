@@ -1,7 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { type Call, currentCall } from "../../core/call/call.js";
-import { activeProvider } from "../telemetry/tracing/providers.js";
-import { withSpan } from "../telemetry/tracing/spans.js";
+import { activeProvider } from "../../core/telemetry/tracing/providers.js";
+import { withSpan } from "../../core/telemetry/tracing/spans.js";
 import type { AnyBuilder, AnyDatum, BuildContext } from "./builder.js";
 import type { Graph } from "./graph.js";
 import { type BuilderFailure, PlanError, PlanResult, unbuilt } from "./result.js";

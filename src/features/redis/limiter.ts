@@ -8,7 +8,7 @@ import {
   quotaKeys,
   shortKey,
   slotsPerWindow,
-} from "../limits/rate/limiter.js";
+} from "../../core/stores/limiter.js";
 import type { RedisClient } from "./connection/extras.js";
 import { script } from "./script.js";
 

@@ -3,6 +3,9 @@
  * @module cortado/telemetry
  */
 
+export { withDatastoreSpan, withExternalSpan, withSpan } from "../../core/telemetry/tracing/spans.js";
+export { injectTraceContext, withTraceContext } from "../../core/telemetry/tracing/trace-context.js";
+export { type TracingOptions, tracing } from "../../core/telemetry/tracing/tracing.js";
 export { type AirbrakeOptions, airbrakeReporter } from "./reporting/airbrake.js";
 export type { ReportOptions } from "./reporting/compose.js";
 export { reportsOf, type ShouldReport } from "./reporting/faults.js";
@@ -10,6 +13,3 @@ export type { Report, Reporter } from "./reporting/report.js";
 export { createReports, type Reports, type ReportsOptions } from "./reporting/reports.js";
 export { type RollbarOptions, rollbarReporter } from "./reporting/rollbar.js";
 export { type SentryOptions, sentryReporter } from "./reporting/sentry.js";
-export { withDatastoreSpan, withExternalSpan, withSpan } from "./tracing/spans.js";
-export { injectTraceContext, withTraceContext } from "./tracing/trace-context.js";
-export { type TracingOptions, tracing } from "./tracing/tracing.js";

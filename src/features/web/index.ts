@@ -5,7 +5,6 @@
 
 import "./variables.js";
 
-export { cursorPaginated, type Envelope, envelope, paginated } from "./envelope.js";
 export {
   badRequest,
   conflict,
@@ -16,8 +15,14 @@ export {
   unauthorized,
   validationError,
   WebError,
-} from "./errors/web-error.js";
-export { guard, limitBody } from "./guard.js";
+} from "../../core/errors/web-error.js";
+export { guard, limitBody } from "../../transport/web/guard.js";
+export { createRooms, type RoomBus, type Rooms } from "../../transport/web/sockets/rooms.js";
+export type { Socket, SocketEvents, SocketMessage } from "../../transport/web/sockets/socket.js";
+export { type WebSocketStreamsOptions, webSocketStreams } from "../../transport/web/sockets/streams.js";
+export { type WebSocketOptions, websocket } from "../../transport/web/sockets/websocket.js";
+export { type FieldErrors, validate } from "../../transport/web/validate.js";
+export { cursorPaginated, type Envelope, envelope, paginated } from "./envelope.js";
 export { type LanguageOptions, type Languages, languages, type Translate } from "./pages/languages.js";
 export { type SecurityHeaderOptions, securityHeaders } from "./pages/security-headers.js";
 export { type StaticFileOptions, type StaticFiles, staticFiles } from "./pages/static-files.js";
@@ -27,11 +32,6 @@ export { type Csrf, type CsrfOptions, csrf } from "./sessions/csrf.js";
 export type { Flash, Session } from "./sessions/session.js";
 export { type SessionOptions, type Sessions, sessions } from "./sessions/sessions.js";
 export { memorySessionStore, type SessionStore } from "./sessions/store.js";
-export { createRooms, type RoomBus, type Rooms } from "./sockets/rooms.js";
-export type { Socket, SocketEvents, SocketMessage } from "./sockets/socket.js";
-export { type WebSocketStreamsOptions, webSocketStreams } from "./sockets/streams.js";
-export { type WebSocketOptions, websocket } from "./sockets/websocket.js";
 export type { UploadedFile } from "./uploads/receive.js";
 export { type DiskStorage, diskStorage, type UploadStorage } from "./uploads/storage.js";
 export { type UploadOptions, upload } from "./uploads/upload.js";
-export { type FieldErrors, validate } from "./validate.js";

@@ -1,13 +1,13 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { Assembly } from "../../app/assembly.js";
 import { portsKey } from "../../core/plugin/keys.js";
+import { describePolicies } from "../../core/policy/describe.js";
 import type { ShownSettings } from "../../features/dashboard/mask.js";
 import { hasDashboard } from "../../features/dashboard/settings.js";
-import { mcpPathKey } from "../../features/mcp/keys.js";
-import { describePolicies } from "../../features/policy/describe.js";
-import { webRoutesKey } from "../../features/web/plugin.js";
+import { mcpPathKey } from "../../transport/mcp/keys.js";
 import { httpRulesKey } from "../../transport/protocol/rest/plugin.js";
 import { endpointsKey } from "../../transport/rpc/plugin.js";
+import { webRoutesKey } from "../../transport/web/plugin.js";
 
 function columns(rows: string[][]): string {
   const width = (i: number): number => Math.max(...rows.map((row) => row[i]?.length ?? 0));

@@ -7,7 +7,7 @@ import { Echo } from "../../../test/gen/echo_pb.js";
 import { echoHandlers, eventually } from "../../../test/support/app.js";
 import { gate } from "../../../test/support/gate.js";
 import { runNode, script } from "../../../test/support/process.js";
-import { withSpan } from "../../features/telemetry/tracing/spans.js";
+import { withSpan } from "../../core/telemetry/tracing/spans.js";
 import { Code, createApp, StatusError } from "../../index.js";
 import { createClient, credentials } from "../../transport/client/index.js";
 import { startTestApp } from "./index.js";

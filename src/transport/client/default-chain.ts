@@ -5,9 +5,9 @@ import { checkHeaderName } from "../../core/call/header-name.js";
 import { chain, type Interceptor } from "../../core/call/interceptor.js";
 import type { Operation } from "../../core/call/operation.js";
 import { randomId } from "../../core/call/random-id.js";
-import { logging } from "../../features/interceptors/access-log/logging.js";
-import { defaultBuckets, rpcMetrics } from "../../features/telemetry/metrics/rpc-metrics.js";
-import { tracing } from "../../features/telemetry/tracing/tracing.js";
+import { logging } from "../../core/interceptors/access-log/logging.js";
+import { defaultBuckets, rpcMetrics } from "../../core/telemetry/metrics/rpc-metrics.js";
+import { tracing } from "../../core/telemetry/tracing/tracing.js";
 import type { Target } from "./channel/target.js";
 import type { ClientOptions } from "./options.js";
 

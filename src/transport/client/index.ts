@@ -4,7 +4,7 @@
  */
 
 export { ClientError } from "../../core/errors/client-error.js";
-export { timeout } from "../../features/interceptors/timeout.js";
+export { timeout } from "../../core/interceptors/timeout.js";
 export { type CredentialsOptions, credentials } from "./channel/credentials.js";
 export { type Client, closeClient, createClient } from "./client.js";
 export type { CallOptions, ClientOptions, TlsOptions } from "./options.js";

@@ -4,7 +4,7 @@ import { Code } from "../../core/errors/code.js";
 import { messageOf, propertyOf } from "../../core/errors/inspect.js";
 import { ownCodeOf } from "../../core/errors/status-error.js";
 import { toldBy } from "../../core/errors/traits.js";
-import { injectTraceContext } from "../../features/telemetry/tracing/trace-context.js";
+import { injectTraceContext } from "../../core/telemetry/tracing/trace-context.js";
 import type { ClientCall } from "./client-call.js";
 
 /** Timers are not exact, and the server's may fire just before ours. */

@@ -2,8 +2,8 @@ import type { DescFile } from "@bufbuild/protobuf";
 import type { Registry } from "prom-client";
 import type { Interceptor } from "../../core/call/interceptor.js";
 import type { Metadata } from "../../core/call/metadata.js";
+import type { AccessLogOptions } from "../../core/interceptors/access-log/logging.js";
 import type { Logger } from "../../core/log/logger.js";
-import type { AccessLogOptions } from "../../features/interceptors/access-log/logging.js";
 import type { Transport } from "./channel/transport.js";
 
 /** @internal */

@@ -10,10 +10,10 @@ import type { Codecs, MessageInit } from "../../core/codec/codec.js";
 import { Code } from "../../core/errors/code.js";
 import { StatusError, statusOf } from "../../core/errors/status-error.js";
 import type { Logger } from "../../core/log/logger.js";
+import { type Handler, handlerOf, type Service } from "../../core/plugin/service.js";
 import { AwaitedRequest } from "./awaited-request.js";
 import type { DecodeBudget } from "./decode-budget.js";
 import { requiredCheck } from "./required-fields.js";
-import { type Handler, handlerOf, type Service } from "./service.js";
 import { requestStream, sendAll } from "./streams.js";
 import type { Wire } from "./wire.js";
 

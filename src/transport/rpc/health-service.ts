@@ -1,11 +1,11 @@
 import { Code } from "../../core/errors/code.js";
 import { StatusError } from "../../core/errors/status-error.js";
+import { probeService, type Service } from "../../core/plugin/service.js";
 import {
   Health as HealthService,
   HealthCheckResponse_ServingStatus as State,
 } from "../../gen/grpc/health/v1/health_pb.js";
 import type { Health } from "./health.js";
-import { probeService, type Service } from "./service.js";
 
 /** How often a watch runs the named checks. The start of a shutdown is pushed at once. */
 const watchIntervalMs = 1000;

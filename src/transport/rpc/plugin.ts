@@ -4,13 +4,13 @@ import { createCodecs } from "../../core/codec/codec.js";
 import { chainsKey } from "../../core/plugin/chains.js";
 import type { Plugin } from "../../core/plugin/plugin.js";
 import { definePlugin } from "../../core/plugin/plugin.js";
+import type { Service } from "../../core/plugin/service.js";
 import { flag, setting, withAliases } from "../../core/settings/setting.js";
 import { file_google_rpc_error_details } from "../../gen/google/rpc/error_details_pb.js";
 import { DecodeBudget } from "./decode-budget.js";
 import type { EndpointHost } from "./endpoint.js";
 import { Endpoint } from "./endpoint.js";
 import { registryOf } from "./registry.js";
-import type { Service } from "./service.js";
 
 export const rpcSettings = {
   maxReceiveBytes: setting.integer("GRPC_MAX_RECV_MSG_SIZE", {

@@ -1,6 +1,6 @@
+import type { Authenticator } from "../../../core/auth/authenticator.js";
 import type { PluginHost } from "../../../core/plugin/host.js";
 import { SettingsError } from "../../../core/settings/read.js";
-import type { Authenticator } from "../authenticator.js";
 import type { AuthSettings } from "../settings.js";
 
 /** The authenticator that the `JWT_` settings describe, if they name any keys. */

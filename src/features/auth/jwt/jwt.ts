@@ -5,6 +5,7 @@ import { JOSEError, JWSSignatureVerificationFailed, JWTClaimValidationFailed, JW
 import { decodeJwt } from "jose/jwt/decode";
 import { jwtVerify } from "jose/jwt/verify";
 import { LRUCache } from "lru-cache";
+import { type Authenticator, principalOf } from "../../../core/auth/authenticator.js";
 import type { Call } from "../../../core/call/call.js";
 import type { Principal } from "../../../core/call/identity.js";
 import { Code } from "../../../core/errors/code.js";
@@ -12,7 +13,6 @@ import { refusal } from "../../../core/errors/status-error.js";
 import type { Logger } from "../../../core/log/logger.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
-import { type Authenticator, principalOf } from "../authenticator.js";
 import { checkSecrets, deepFreeze } from "../secrets.js";
 import { discoverySource, type JwksOptions, jwksSource } from "./jwks.js";
 import { type KeySource, pin, publicKeySource, secretSource } from "./keys.js";

@@ -1,4 +1,4 @@
-import { type Decision, type Quota, slotsPerWindow } from "./limiter.js";
+import { type Decision, type Quota, slotsPerWindow } from "../../../core/stores/limiter.js";
 
 /** Decides on one request and updates `state`, which is empty for a new key. `redis/limiter.ts` has the same in Lua. */
 export type Algorithm = (state: number[], quota: Required<Quota>, cost: number, nowMs: number) => Required<Decision>;

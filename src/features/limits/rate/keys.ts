@@ -1,9 +1,9 @@
 import type { Call } from "../../../core/call/call.js";
 import { claimedHeader } from "../../../core/call/guard.js";
 import { checkHeaderName } from "../../../core/call/header-name.js";
+import { networkOf } from "../../../core/call/ip.js";
 import { checkOneOf } from "../../../core/settings/check-option.js";
-import { networkOf } from "../ip.js";
-import { hashed } from "./limiter.js";
+import { hashed } from "../../../core/stores/limiter.js";
 
 /** Whose quota a call uses. A function may give `undefined` for a call that is not limited. */
 export type RateLimitKey =

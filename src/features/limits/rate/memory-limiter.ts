@@ -1,8 +1,16 @@
 import { LRUCache } from "lru-cache";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
+import {
+  checkCost,
+  checkQuota,
+  type Decision,
+  type Limiter,
+  type Quota,
+  quotaKeys,
+  shortKey,
+} from "../../../core/stores/limiter.js";
 import { slidingWindow, tokenBucket } from "./algorithms.js";
-import { checkCost, checkQuota, type Decision, type Limiter, type Quota, quotaKeys, shortKey } from "./limiter.js";
 
 /** A quota that is counted in this process's memory. */
 export interface MemoryLimiterOptions extends Quota {

@@ -6,10 +6,10 @@ import { Code } from "../../../core/errors/code.js";
 import { refusal } from "../../../core/errors/status-error.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkOneOf } from "../../../core/settings/check-option.js";
+import { checkName, type Decision, type Limiter, quotaKeys } from "../../../core/stores/limiter.js";
 import { count, retryAfter } from "../refusals.js";
 import { overQuota, quotaHeaders } from "./headers.js";
 import { keyFunction, type RateLimitKey } from "./keys.js";
-import { checkName, type Decision, type Limiter, quotaKeys } from "./limiter.js";
 import { type MemoryLimiterOptions, memoryLimiter } from "./memory-limiter.js";
 import { type SharedLimiters, sharedLimiters } from "./shared-limiters.js";
 

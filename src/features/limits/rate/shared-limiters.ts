@@ -1,5 +1,5 @@
 import { createKey } from "../../../core/call/key.js";
-import type { Limiter, Quota } from "./limiter.js";
+import type { Limiter, Quota } from "../../../core/stores/limiter.js";
 
 export type SharedLimiters = (options: Quota & { name: string }) => Limiter;
 

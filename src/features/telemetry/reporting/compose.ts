@@ -3,10 +3,10 @@ import { randomId } from "../../../core/call/random-id.js";
 import { Code } from "../../../core/errors/code.js";
 import { clip, type PlainObject, plainFields } from "../../../core/errors/json/plain.js";
 import { type ErrorJson, errorToJson } from "../../../core/errors/json/to-json.js";
+import { credentialsOf, scrubFields, scrubText } from "../../../core/errors/scrub.js";
 import { codeOf } from "../../../core/errors/status-error.js";
 import type { Severity } from "../../../core/errors/traits.js";
 import { flatten, type Report } from "./report.js";
-import { credentialsOf, scrubFields, scrubText } from "./scrub.js";
 
 /** What to add to one report. */
 export interface ReportOptions {

@@ -2,11 +2,11 @@ import { type Call, currentCall } from "../../../core/call/call.js";
 import { createKey } from "../../../core/call/key.js";
 import { causesOf } from "../../../core/errors/chain.js";
 import { messageOf } from "../../../core/errors/inspect.js";
+import { scrubText } from "../../../core/errors/scrub.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { compose, type Draft, type Identity, type ReportOptions } from "./compose.js";
 import { ReportQueue } from "./queue.js";
 import type { Reporter } from "./report.js";
-import { scrubText } from "./scrub.js";
 
 /** Where reports go, and the service that they name. */
 export interface ReportsOptions {

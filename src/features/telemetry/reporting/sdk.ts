@@ -1,9 +1,9 @@
 import http from "node:http";
 import https from "node:https";
+import { scrubText } from "../../../core/errors/scrub.js";
 import type { Frame } from "../../../core/errors/stack/frame.js";
 import { sourceAround } from "../../../core/errors/stack/source.js";
 import type { Report } from "./report.js";
-import { scrubText } from "./scrub.js";
 
 /** HTTP for the SDKs, which would wait for ever on an endpoint that accepts a request and never answers. */
 export class Requests {

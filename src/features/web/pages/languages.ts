@@ -1,7 +1,7 @@
 import type { MiddlewareHandler } from "hono";
 import { languageDetector } from "hono/language";
 import { checkKeys } from "../../../core/settings/check-keys.js";
-import { webCallOf } from "../bridge/web-call.js";
+import { webCallOf } from "../../../transport/web/web-call.js";
 import { Cookie, type CookieOptions } from "../sessions/cookie.js";
 import { compileCatalog, type Messages, readMessages } from "./catalog.js";
 import type { Folder } from "./folder.js";

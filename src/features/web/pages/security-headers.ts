@@ -2,7 +2,7 @@ import type { MiddlewareHandler } from "hono";
 import { NONCE, secureHeaders } from "hono/secure-headers";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkOneOf } from "../../../core/settings/check-option.js";
-import { webCallOf } from "../bridge/web-call.js";
+import { webCallOf } from "../../../transport/web/web-call.js";
 
 /** The options of Hono's `secureHeaders`. */
 export type SecurityHeaderOptions = NonNullable<Parameters<typeof secureHeaders>[0]>;

@@ -1,7 +1,7 @@
 import type { Context } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
 import { checkKeys } from "../../../core/settings/check-keys.js";
-import { type WebCall, webCallOf } from "../bridge/web-call.js";
+import { type WebCall, webCallOf } from "../../../transport/web/web-call.js";
 import type { Flash } from "../sessions/session.js";
 import { type Folder, readFolder } from "./folder.js";
 import type { StaticFiles } from "./static-files.js";

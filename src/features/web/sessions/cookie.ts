@@ -2,7 +2,7 @@ import { parse, serialize } from "hono/utils/cookie";
 import type { Call } from "../../../core/call/call.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkOneOf } from "../../../core/settings/check-option.js";
-import type { WebCall } from "../bridge/web-call.js";
+import type { WebCall } from "../../../transport/web/web-call.js";
 
 /** The name and attributes of a cookie. */
 export interface CookieOptions {

@@ -1,5 +1,5 @@
 import type { Context } from "hono";
-import type { RequestBody } from "../bridge/request-body.js";
+import type { RequestBody } from "../../../transport/web/request-body.js";
 
 /** The overlap between chunks, which covers a field's headers and a token. */
 const overlap = 1024;

@@ -1,7 +1,7 @@
 import type { Call } from "../../../core/call/call.js";
 import { Code } from "../../../core/errors/code.js";
 import { StatusError } from "../../../core/errors/status-error.js";
-import type { WebCall } from "../bridge/web-call.js";
+import type { WebCall } from "../../../transport/web/web-call.js";
 import type { Cookie } from "./cookie.js";
 import { type Keys, seal, unseal } from "./keys.js";
 import { Session, type SessionContent } from "./session.js";

@@ -1,8 +1,8 @@
+import { type PrincipalInit, principalOf } from "../../../core/auth/authenticator.js";
 import type { Call } from "../../../core/call/call.js";
 import type { Principal } from "../../../core/call/identity.js";
 import { createKey, type Key } from "../../../core/call/key.js";
 import { randomId } from "../../../core/call/random-id.js";
-import { type PrincipalInit, principalOf } from "../../auth/authenticator.js";
 
 /** A message for the next page that shows them. */
 export interface Flash {

@@ -1,10 +1,10 @@
 import type { MiddlewareHandler } from "hono";
+import type { Authenticator } from "../../../core/auth/authenticator.js";
 import type { Call } from "../../../core/call/call.js";
 import { createKey } from "../../../core/call/key.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
-import type { Authenticator } from "../../auth/authenticator.js";
-import { webCallOf } from "../bridge/web-call.js";
+import { webCallOf } from "../../../transport/web/web-call.js";
 import { Cookie, type CookieOptions, maxCookieSeconds } from "./cookie.js";
 import type { Csrf } from "./csrf.js";
 import { deriveKeys, type Secret } from "./keys.js";

@@ -1,8 +1,8 @@
 import type { Context, MiddlewareHandler } from "hono";
+import { WebError } from "../../../core/errors/web-error.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
-import { type WebCall, webCallOf } from "../bridge/web-call.js";
-import { WebError } from "../errors/web-error.js";
+import { type WebCall, webCallOf } from "../../../transport/web/web-call.js";
 import { typeFilter } from "./file-type.js";
 import { type IncomingFile, maxFieldBytes, multipartFiles } from "./multipart.js";
 import { receiveFile, type UploadedFile, type UploadRules } from "./receive.js";

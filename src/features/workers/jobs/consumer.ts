@@ -2,13 +2,13 @@ import { once } from "node:events";
 import { setImmediate } from "node:timers/promises";
 import { type Job as StoredJob, UnrecoverableError, WaitingError, Worker } from "bullmq";
 import { isError, messageOf } from "../../../core/errors/inspect.js";
+import { traceMetadata } from "../../../core/telemetry/tracing/trace-context.js";
 import { finishesWithin } from "../../../core/time/wait.js";
+import { LockError } from "../../../core/workers/locks/lock.js";
+import type { Cycle } from "../../../core/workers/worker-call.js";
 import { maxBlockMs } from "../../redis/connection/clients.js";
 import { createClient } from "../../redis/connection/open.js";
 import type { RedisTarget } from "../../redis/connection/target.js";
-import { traceMetadata } from "../../telemetry/tracing/trace-context.js";
-import { LockError } from "../locks/lock.js";
-import type { Cycle } from "../worker-call.js";
 import { givenId, type PayloadCodec, payloadOf, queuePrefix, readTrace, storedName } from "./format.js";
 import type { JobWorkerOptions } from "./types.js";
 

@@ -1,4 +1,4 @@
-import type { Carrier } from "../../telemetry/tracing/trace-context.js";
+import type { Carrier } from "../../../core/telemetry/tracing/trace-context.js";
 
 /** A job's data as it is stored. Plain JSON has no `encoding`. */
 export interface Payload {

@@ -12,7 +12,7 @@ import {
 } from "@bufbuild/protobuf";
 import { isWrapperDesc } from "@bufbuild/protobuf/wkt";
 import { lazy } from "../../../core/settings/lazy.js";
-import { checking } from "../check.js";
+import { checking } from "../../../core/workers/check.js";
 import type { Payload, PayloadCodec } from "./format.js";
 import { base64, toPlainJson } from "./json.js";
 

@@ -10,12 +10,12 @@ import type { Logger } from "../../../core/log/logger.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
 import { lazy } from "../../../core/settings/lazy.js";
+import { injectTraceContext } from "../../../core/telemetry/tracing/trace-context.js";
+import { checkFunction, checking, checkOptional, checkTypos, naming } from "../../../core/workers/check.js";
+import type { WorkerDefinition } from "../../../core/workers/definition.js";
+import type { Cycle } from "../../../core/workers/worker-call.js";
 import { connectionKeys } from "../../redis/connection/options.js";
 import { RedisTarget } from "../../redis/connection/target.js";
-import { injectTraceContext } from "../../telemetry/tracing/trace-context.js";
-import { checkFunction, checking, checkOptional, checkTypos, naming } from "../check.js";
-import type { WorkerDefinition } from "../definition.js";
-import type { Cycle } from "../worker-call.js";
 import { EnqueueError } from "./enqueue-error.js";
 import { givenId, jobName, type Payload, type PayloadCodec, payloadOf, storedId, storeTrace } from "./format.js";
 import { isJobSchema, type JobSchema, payloadCodec } from "./payload.js";
@@ -24,7 +24,7 @@ import type { EnqueueOptions, FailedJob, JobCounts, JobQueueOptions, JobToEnqueu
 
 const loadProducer = lazy(() => import("./producer.js"));
 
-declare module "../definition.js" {
+declare module "../../../core/workers/definition.js" {
   interface WorkerDefinition {
     /** @internal The queue whose jobs it consumes. */
     queue?: JobQueue<unknown>;

@@ -5,7 +5,7 @@ import { Code } from "../../../core/errors/code.js";
 import { hasTraits, isFaultCode } from "../../../core/errors/traits.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
-import { counterFamily } from "../../../features/telemetry/metrics/series.js";
+import { counterFamily } from "../../../core/telemetry/metrics/series.js";
 import { type ClientCall, outgoing } from "../client-call.js";
 import { isParentsDeadline } from "../inherit.js";
 import { Circuit, type CircuitState, type Verdict } from "./circuit.js";

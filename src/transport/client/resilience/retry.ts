@@ -1,8 +1,8 @@
 import type { Interceptor } from "../../../core/call/interceptor.js";
 import { Code } from "../../../core/errors/code.js";
 import { ownCodeOf, refusal } from "../../../core/errors/status-error.js";
+import { counterFamily } from "../../../core/telemetry/metrics/series.js";
 import { Timer } from "../../../core/time/timer.js";
-import { counterFamily } from "../../../features/telemetry/metrics/series.js";
 import { type ClientCall, outgoing } from "../client-call.js";
 import { type RetryOptions, retryPolicyOf } from "./retry-policy.js";
 

@@ -1,13 +1,13 @@
 import { createKey } from "../../../core/call/key.js";
 import type { Plugin } from "../../../core/plugin/plugin.js";
 import { definePlugin } from "../../../core/plugin/plugin.js";
+import type { Service } from "../../../core/plugin/service.js";
 import { flag } from "../../../core/settings/setting.js";
 import type { Exchange } from "../../server/exchange.js";
 import { respondJson, routesKey } from "../../server/routes.js";
 import type { Health, HealthReport } from "../health.js";
 import { healthService } from "../health-service.js";
 import { endpointHostKey } from "../plugin.js";
-import type { Service } from "../service.js";
 
 export const probeSettings = {
   disableReflection: flag("DISABLE_GRPC_REFLECTION", "Do not serve gRPC reflection."),

@@ -1,0 +1,36 @@
+import type { Origins } from "../../transport/server/cors/origins.js";
+import { corsOriginsKey } from "../../transport/server/cors/origins.js";
+import type { Call } from "./call.js";
+import type { HttpCall } from "./http-call.js";
+
+/** Tells whether a call may use its cookies: it comes from our own pages, from a trusted origin, or from no browser. */
+export function originCheck(origins: readonly string[] = []): (call: Call) => boolean {
+  const test = originTest(origins);
+  return ({ http, operation }) => !http || test(http, operation.app?.values.get(corsOriginsKey) as Origins | undefined);
+}
+
+/** `originCheck` for a request that has no call yet. */
+export function originTest(origins: readonly string[] = []): (http: HttpCall, cors: Origins | undefined) => boolean {
+  const listed = new Set(origins.map(checkedOrigin));
+  return (http, cors) => {
+    const origin = http.header("origin");
+    if (origin !== undefined && (listed.has(origin) || cors?.trusts(origin))) return true;
+    // Fetch metadata is reliable behind any proxy, but is not sent to plain HTTP or with every WebSocket.
+    const site = http.header("sec-fetch-site");
+    if (site !== undefined) return site === "same-origin" || site === "none";
+    if (origin === undefined) return true;
+    if (!URL.canParse(origin)) return false;
+    // The scheme is left out, since a proxy may have ended TLS. A page cannot forge either header.
+    const { protocol, host } = new URL(origin);
+    const hosts = [http.header("host"), http.header("x-forwarded-host")?.split(",")[0]?.trim()];
+    return hosts.some(
+      (own) => own && URL.canParse(`${protocol}//${own}`) && new URL(`${protocol}//${own}`).host === host,
+    );
+  };
+}
+
+function checkedOrigin(text: string): string {
+  const url = URL.canParse(text) ? new URL(text) : undefined;
+  if (url && url.href === `${url.origin}/` && !text.includes("*")) return url.origin;
+  throw new TypeError(`an origin looks like "https://app.example.com", not ${JSON.stringify(text)}`);
+}

@@ -1,0 +1,60 @@
+import type { Registry } from "prom-client";
+import { routesKey } from "../../../transport/server/routes.js";
+import { createKey } from "../../call/key.js";
+import { processKey } from "../../plugin/keys.js";
+import type { Plugin } from "../../plugin/plugin.js";
+import { definePlugin } from "../../plugin/plugin.js";
+import { flag, itemsOf, setting } from "../../settings/setting.js";
+import { defaultBuckets, rpcMetrics } from "./rpc-metrics.js";
+import { addRuntimeMetrics } from "./runtime-metrics.js";
+
+function parseBuckets(text: string): readonly number[] | undefined {
+  const bounds = itemsOf(text).map(Number);
+  const rising = bounds.every((bound, i) => Number.isFinite(bound) && bound > (bounds[i - 1] ?? -1));
+  return bounds.length > 0 && rising ? bounds : undefined;
+}
+
+export const metricsSettings = {
+  disablePrometheus: flag(
+    "DISABLE_PROMETHEUS",
+    "Do not serve `/metrics`, and keep no metrics unless they go out over OTLP.",
+  ),
+  enableHistogram: setting.boolean("ENABLE_PROMETHEUS_GRPC_HISTOGRAM", {
+    default: true,
+    description: "Keep the histograms of call times as well as the counters.",
+  }),
+  histogramBuckets: setting.custom("PROMETHEUS_GRPC_HISTOGRAM_BUCKETS", "rising numbers with commas", parseBuckets, {
+    default: defaultBuckets,
+    description: "The bounds of those histograms, in seconds.",
+  }),
+};
+
+/** Where features keep their metrics, and the bounds of their histograms if those are on. Absent when metrics are off. */
+export const metricsKey = createKey<{ registry: Registry; buckets: readonly number[] | undefined }>("metrics");
+
+/** Metrics that are `exported` are kept even without their page. */
+export const metricsPlugin = (exported: boolean): Plugin =>
+  definePlugin({
+    name: "cortado:metrics",
+    settings: metricsSettings,
+    setup(host, settings) {
+      if (settings.disablePrometheus && !exported) return;
+      const registry = host.metrics;
+      const buckets = settings.enableHistogram ? settings.histogramBuckets : undefined;
+      host.provide(metricsKey, { registry, buckets });
+      addRuntimeMetrics(registry);
+      const forMethod = rpcMetrics({ registry, side: "server", buckets });
+      host.useEach(({ method }) => method && forMethod(method), "metrics");
+      if (settings.disablePrometheus) return;
+
+      const source = host.get(processKey) ?? registry;
+      host.require(routesKey).page("admin", "/metrics", async (exchange) => {
+        try {
+          exchange.respond(200, { "content-type": registry.contentType }, await source.metrics());
+        } catch (err) {
+          host.log.error({ err }, "could not collect metrics");
+          exchange.respond(500, { "content-type": "text/plain" }, "could not collect metrics\n");
+        }
+      });
+    },
+  });
