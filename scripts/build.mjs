@@ -1,7 +1,7 @@
 // Compiles the source into build/, makes the package of it in dist/, and builds each example into its own dist/. With
 // --package, which is all that an install from git needs, it leaves out the examples and the tests' protos.
 import { execFileSync } from "node:child_process";
-import { chmodSync, cpSync, readdirSync, rmSync, statSync } from "node:fs";
+import { chmodSync, cpSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { buildSync } from "esbuild";
 import { bundle } from "./bundle.mjs";
@@ -16,6 +16,9 @@ const packageOnly = process.argv.includes("--package");
 node("scripts/generate.mjs", ...(packageOnly ? ["--package"] : []));
 for (const folder of ["dist", "build"]) rmSync(join(root, folder), { recursive: true, force: true });
 compile("tsconfig.build.json");
+// With this, "cortado/plugin" means the compiled modules in that folder.
+const { name, type, exports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+writeFileSync(join(root, "build/package.json"), JSON.stringify({ name, type, exports }).replaceAll("./dist/", "./"));
 await commentSettings(root);
 await bundle(root, join(root, "build"));
 // Pages, templates and descriptors ship in the folders that they have in the source.

@@ -39,11 +39,14 @@ export async function bundle(root, modules) {
   const entries = [...Object.values(exports), ...Object.values(bin), "dist/tools/cli/preload.js"]
     .flatMap((path) => /dist\/(.*)\.js$/.exec(path)?.[1] ?? [])
     .map((name) => [name, join(modules, `${name}.js`)]);
+  // Features import the core by its public names.
+  const ownEntryPoint = (id) =>
+    id.startsWith("cortado/") ? join(modules, exports[id.replace("cortado", ".")].replace("dist/", "")) : null;
   const build = await rollup({
     input: Object.fromEntries(entries),
-    external: (id) => !id.startsWith(".") && !isAbsolute(id),
+    external: (id) => !/^(\.|cortado\/)/.test(id) && !isAbsolute(id),
     treeshake: false,
-    plugins: [optionalPeers(Object.keys(peerDependencies))],
+    plugins: [{ name: "own-entry-points", resolveId: ownEntryPoint }, optionalPeers(Object.keys(peerDependencies))],
     onwarn(warning, print) {
       if (warning.code !== "CIRCULAR_DEPENDENCY") print(warning);
     },

@@ -17,12 +17,13 @@ export interface Sources {
 }
 
 /** The settings of an app, as it was created. */
-export interface AppSettings {
+export interface ReadSettings {
   readonly own: Settings;
   /** With the program's own. */
   readonly all: Values;
   /** Where ours were read from. */
   readonly ours: Sources;
+  readonly env: Environment;
   readonly isSet: IsSet;
   readonly about: PluginHost["app"];
   readonly otlp: OtlpConfig;
@@ -31,7 +32,7 @@ export interface AppSettings {
 }
 
 /** Reads Cortado's settings and the program's own. */
-export function readAppSettings(options: AppOptions, env: Environment): AppSettings {
+export function readAppSettings(options: AppOptions, env: Environment): ReadSettings {
   const users = options.settings ?? {};
   const warnings = new Set<string>();
   const warn = (message: string): void => void warnings.add(message);
@@ -49,7 +50,7 @@ export function readAppSettings(options: AppOptions, env: Environment): AppSetti
   const own = { ...given, ...platformDefaults(given, env, isSet, warn) };
   const { appName: name, releaseName: version, environment } = own;
   const about = { name, version, environment, mode: modeOf(environment) };
-  return { own, all: { ...own, ...theirs }, ours, isSet, about, otlp: readOtlp(about, own, env, warn), warnings };
+  return { own, all: { ...own, ...theirs }, ours, env, isSet, about, otlp: readOtlp(about, own, env, warn), warnings };
 }
 
 /** Leaves out the options and variables that belong to the program's own settings. */

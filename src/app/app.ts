@@ -5,24 +5,21 @@ import type { Key } from "../core/call/key.js";
 import type { Logger } from "../core/log/logger.js";
 import { createAppLogger } from "../core/log/settings.js";
 import type { Component, HealthCheck, HealthCheckOptions } from "../core/plugin/host.js";
-import type { Ports } from "../core/plugin/keys.js";
-import { portsKey, processKey, settingsKey } from "../core/plugin/keys.js";
+import { portsKey, processKey } from "../core/plugin/keys.js";
 import type { Plugin } from "../core/plugin/plugin.js";
 import { definePlugin } from "../core/plugin/plugin.js";
+import type { Ports } from "../core/plugin/ports.js";
 import type { ServiceHandlers } from "../core/plugin/service.js";
 import { checkKeys } from "../core/settings/check-keys.js";
 import type { SettingDeclarations, SettingValues } from "../core/settings/read.js";
 import type { WorkerDefinition } from "../core/workers/definition.js";
-import { lazyMailbox, mailboxKey } from "../features/dashboard/mail/sandbox.js";
-import { hasDashboard } from "../features/dashboard/settings.js";
-import { createReporting } from "../features/telemetry/reporting/plugin.js";
+import { reportsKey } from "../features/telemetry/reporting/plugin.js";
 import type { Reports } from "../features/telemetry/reporting/reports.js";
 import type { WebApp } from "../transport/web/host.js";
-import { type AppSettings, readAppSettings } from "./app-settings.js";
+import { type ReadSettings, readAppSettings } from "./app-settings.js";
 import { Assembly } from "./assembly.js";
 import type { Registered } from "./configure.js";
 import { configure } from "./configure.js";
-import type { Parts } from "./default-plugins.js";
 import { defaultPlugins } from "./default-plugins.js";
 import { Lifecycle, logFailedStart } from "./lifecycle.js";
 import { reach } from "./milestones.js";
@@ -48,8 +45,10 @@ export class App<Own = unknown> {
   /** @internal */
   readonly assembly: Assembly;
   /** @internal */
-  readonly parts: Parts;
-  readonly #read: AppSettings;
+  readonly options: AppOptions;
+  readonly #setup: PluginSetup;
+  readonly #defaults: readonly Plugin[];
+  readonly #read: ReadSettings;
   readonly #registered: Registered[] = [];
   /** The program's own components, which start after those of plugins. */
   readonly #components: Component[] = [];
@@ -60,17 +59,17 @@ export class App<Own = unknown> {
 
   /** @internal */
   constructor(options: AppOptions) {
-    const env = options.env ?? process.env;
-    this.#read = readAppSettings(options, env);
-    const { own, all, isSet, about, otlp } = this.#read;
+    this.#read = readAppSettings(options, options.env ?? process.env);
+    const { own, all, about, otlp } = this.#read;
     const log = createAppLogger(own, options, about);
     const assembly = new Assembly(this.#read, log, this.metrics);
-    const reporting = createReporting({ app: assembly.about, log }, own, options, isSet);
-    if (hasDashboard(assembly.about.mode, own)) assembly.provide(mailboxKey, lazyMailbox());
     this.settings = all as SettingsWith<Own>;
     this.log = log;
     this.assembly = assembly;
-    this.parts = { options, env, otlp, health: assembly.health, reporting, services: [], webApps: [], workers: [] };
+    this.options = options;
+    this.#setup = new PluginSetup(assembly);
+    this.#defaults = defaultPlugins(assembly, options, otlp);
+    for (const plugin of this.#defaults) this.#setup.init(plugin);
     this.#running = { assembly, listeners: [], background: [], hooks: new Lifecycle(log) };
   }
 
@@ -83,7 +82,7 @@ export class App<Own = unknown> {
 
   /** Reports exceptions, messages and events of your own. */
   get reports(): Reports {
-    return this.parts.reporting.reports;
+    return this.get(reportsKey) as Reports;
   }
 
   /** A value that a plugin has provided. Plugins are set up as the app starts, before any start hook. */
@@ -98,7 +97,10 @@ export class App<Own = unknown> {
     if (this.#registered.some((added) => added.plugin.name === name)) {
       throw new Error(`the plugin "${name}" was registered twice`);
     }
-    return this.#add("register", () => this.#registered.push({ plugin, overrides: settings }));
+    return this.#add("register", () => {
+      this.#setup.init(plugin);
+      this.#registered.push({ plugin, overrides: settings });
+    });
   }
 
   /** Adds interceptors for every RPC and web route. They run after the default ones, in the order added. */
@@ -131,27 +133,22 @@ export class App<Own = unknown> {
   ): this;
   service(desc: DescService, handlers: object, options: { partial?: boolean } = {}): this {
     checkKeys(options, ["partial"]);
-    if (desc?.kind !== "service")
-      throw new TypeError("app.service() takes a service from protobuf-es's generated code");
-    if (this.parts.services.some((added) => added.desc.typeName === desc.typeName)) {
-      throw new Error(`the service ${desc.typeName} was added twice`);
-    }
-    return this.#add("service", () => this.parts.services.push({ desc, handlers, partial: options.partial }));
+    return this.#add("service", () => this.assembly.addService(desc, handlers, options.partial));
   }
 
   /** Mounts a web app, which gets the paths that no RPC claims. */
   http(webApp: WebApp): this {
-    return this.#add("http", () => this.parts.webApps.push(webApp));
+    return this.#add("http", () => this.assembly.webApps.push(webApp));
   }
 
   /** Runs a worker while the app runs: on a timer, on a cron schedule or for each job. */
   worker(worker: WorkerDefinition): this {
-    return this.#add("worker", () => this.parts.workers.push(worker));
+    return this.#add("worker", () => this.assembly.workers.push(worker));
   }
 
   /** Adds a named check to `/readycheck` and `grpc.health.v1`. */
   healthCheck(name: string, check: HealthCheck, options?: HealthCheckOptions): this {
-    this.parts.health.add(name, check, options);
+    this.assembly.health.add(name, check, options);
     return this;
   }
 
@@ -189,10 +186,8 @@ export class App<Own = unknown> {
       await this.#starting;
     } catch (err) {
       logFailedStart(this.log, err, this.assembly.resources.starting ?? this.#running.hooks.starting);
-      this.parts.reporting.uncaught(err);
+      this.assembly.reportError(err, { call: undefined, uncaught: true });
       await this.stop();
-      // Start-up may have failed before the plugin that flushes them was set up.
-      await this.reports.close();
       throw err;
     }
   }
@@ -220,15 +215,13 @@ export class App<Own = unknown> {
   async #start(): Promise<void> {
     const { assembly, listeners, background, hooks } = this.#running;
     const { settings: own, resources } = assembly;
-    const { services, reporting } = this.parts;
-    const { plugins, groups } = configure(this.#registered, this.parts, this.#read);
-    assembly.provide(settingsKey, groups);
-    reporting.hideSecrets(groups);
+    const { plugins, groups } = configure(this.#registered, this.options, this.#read);
+    assembly.settingGroups = groups;
     await reach("configured", assembly);
     // Every process has the same to say.
     if (!assembly.get(processKey)?.index) for (const warning of this.#read.warnings) this.log.warn(warning);
-    const defaults = defaultPlugins(this.parts).map((plugin) => ({ plugin, values: own, builtIn: true }));
-    await new PluginSetup(assembly, services).run([...defaults, ...plugins]);
+    const defaults = this.#defaults.map((plugin) => ({ plugin, values: own, builtIn: true }));
+    await this.#setup.run([...defaults, ...plugins]);
     await reach("wired", assembly);
 
     for (const component of this.#components) resources.add(component);
@@ -239,7 +232,7 @@ export class App<Own = unknown> {
       await work.start?.();
     }
     await hooks.start();
-    this.parts.health.setServing(true);
+    this.assembly.health.setServing(true);
     const { appName, releaseName, environment, listenHost: host, listenSocket: socket } = own;
     this.log.info({ app: appName, version: releaseName, environment, host, socket, ports: this.ports }, "ready");
     await reach("ready", assembly);

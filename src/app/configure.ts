@@ -1,11 +1,11 @@
-import type { SettingGroup } from "../core/plugin/keys.js";
+import type { SettingGroup } from "../core/plugin/inspector.js";
 import { inOrder } from "../core/plugin/order.js";
 import type { Plugin } from "../core/plugin/plugin.js";
-import type { Environment, SettingDeclarations } from "../core/settings/read.js";
+import type { SettingDeclarations } from "../core/settings/read.js";
 import { SettingsError, variableOf } from "../core/settings/read.js";
 import type { Setting } from "../core/settings/setting.js";
 import { standardVariables } from "../core/telemetry/otlp/variables.js";
-import { type AppSettings, readAll, type Sources, type Values } from "./app-settings.js";
+import { type ReadSettings, readAll, type Sources, type Values } from "./app-settings.js";
 import type { AppOptions } from "./options.js";
 import { ownSettings, settingGroups } from "./options.js";
 import type { Configured } from "./plugin-setup.js";
@@ -20,8 +20,8 @@ export interface Registered {
 /** Puts the registered plugins in order, reads their settings, and lists every setting of the app. */
 export function configure(
   registered: readonly Registered[],
-  { options, env }: { options: AppOptions; env: Environment },
-  { own, all, ours, warnings }: AppSettings,
+  options: AppOptions,
+  { own, all, ours, env, warnings }: ReadSettings,
 ): { plugins: Configured[]; groups: SettingGroup[] } {
   const ordered = inOrder(registered);
   checkClashes(ordered, options.settings ?? {});

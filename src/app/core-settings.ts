@@ -1,5 +1,5 @@
-import type { Mode } from "../core/plugin/host.js";
-import { flag, setting } from "../core/settings/setting.js";
+import type { Mode } from "../core/call/app-context.js";
+import { setting } from "../core/settings/setting.js";
 
 export const identitySettings = {
   appName: setting.string("APP_NAME", {
@@ -36,7 +36,7 @@ export const shutdownSettings = {
       "How long after the signal the platform kills the process. The two defaults above shrink to fit it. " +
       "By default 10 on Cloud Run and Cloud Foundry.",
   }),
-  disableSignalHandler: flag(
+  disableSignalHandler: setting.flag(
     "DISABLE_SIGNAL_HANDLER",
     "`run()` leaves SIGTERM and SIGINT alone; call `stop()` yourself.",
   ),

@@ -1,7 +1,8 @@
+import { authenticationSettings } from "../core/auth/plugin.js";
 import { callSettings } from "../core/call/settings.js";
 import type { LoggingOptions } from "../core/interceptors/access-log/plugin.js";
 import { accessLogSettings } from "../core/interceptors/access-log/plugin.js";
-import type { TimeoutOptions } from "../core/interceptors/plugin.js";
+import { clientIpSettings } from "../core/interceptors/client-ip.js";
 import { traceIdSettings } from "../core/interceptors/plugin.js";
 import type { LogOptions } from "../core/log/settings.js";
 import { logSettings } from "../core/log/settings.js";
@@ -27,6 +28,8 @@ import type { RedisPluginOptions } from "../features/redis/settings.js";
 import { redisSettings } from "../features/redis/settings.js";
 import type { ReportingOptions } from "../features/telemetry/reporting/settings.js";
 import { reportingSettings } from "../features/telemetry/reporting/settings.js";
+import type { JobsOptions } from "../features/workers/jobs/plugin.js";
+import { openApiSettings } from "../transport/openapi/plugin.js";
 import type { RestOptions } from "../transport/protocol/rest/plugin.js";
 import { restSettings } from "../transport/protocol/rest/plugin.js";
 import type { RpcOptions } from "../transport/rpc/plugin.js";
@@ -45,14 +48,21 @@ export const settingGroups = {
   "The service": { ...identitySettings, ...processSettings },
   "Ports and connections": portSettings,
   Calls: { ...rpcSettings, ...callSettings, ...traceIdSettings, ...probeSettings, ...validationSettings },
-  HTTP: { ...corsSettings, ...compressionSettings, ...restSettings, ...webSettings, ...apiDocsSettings },
+  HTTP: {
+    ...corsSettings,
+    ...compressionSettings,
+    ...restSettings,
+    ...webSettings,
+    ...apiDocsSettings,
+    ...openApiSettings,
+  },
   Shutdown: shutdownSettings,
   Logs: { ...logSettings, ...accessLogSettings },
   Metrics: metricsSettings,
   OpenTelemetry: otlpSettings,
   "Reports and profiles": { ...reportingSettings, ...profileSettings },
-  Authentication: { ...authSettings, ...policySettings },
-  Limits: limitSettings,
+  Authentication: { ...authSettings, ...authenticationSettings, ...policySettings },
+  Limits: { ...limitSettings, ...clientIpSettings },
   "Redis and workers": { ...redisSettings, ...workerSettings },
   Development: dashboardSettings,
 };
@@ -70,6 +80,10 @@ export const ownSettings: Declarations = Object.assign({}, ...Object.values(sett
  */
 export type Settings = SettingValues<Declarations>;
 
+declare module "../core/call/app-context.js" {
+  interface AppSettings extends Readonly<Settings> {}
+}
+
 /** Every setting is also an option, which wins over the environment. */
 export interface AppOptions<D extends SettingDeclarations = SettingDeclarations>
   extends Partial<Settings>,
@@ -77,6 +91,7 @@ export interface AppOptions<D extends SettingDeclarations = SettingDeclarations>
     AuthOptions,
     CorsPluginOptions,
     DashboardOptions,
+    JobsOptions,
     LimitOptions,
     LoggingOptions,
     LogOptions,
@@ -85,7 +100,6 @@ export interface AppOptions<D extends SettingDeclarations = SettingDeclarations>
     ReportingOptions,
     RestOptions,
     RpcOptions,
-    TimeoutOptions,
     TracingOptions,
     WorkersOptions {
   /** Your own settings. They are read and checked with ours, and their values are on `app.settings`. */

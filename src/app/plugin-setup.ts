@@ -1,15 +1,15 @@
 import type { DescService } from "@bufbuild/protobuf";
-import { chain } from "../core/call/interceptor.js";
-import { abandonOnAbort } from "../core/interceptors/abandon.js";
 import type { PluginHost } from "../core/plugin/host.js";
-import type { PluginRoute } from "../core/plugin/keys.js";
-import { pluginRoutesKey } from "../core/plugin/keys.js";
+import type { Page, PluginRoute } from "../core/plugin/keys.js";
+import { pagesKey, pluginRoutesKey, portsKey } from "../core/plugin/keys.js";
+import { PathPattern } from "../core/plugin/path-pattern.js";
 import type { Plugin } from "../core/plugin/plugin.js";
-import type { Service } from "../core/plugin/service.js";
-import type { Stage } from "../core/plugin/stages.js";
+import type { Ports } from "../core/plugin/ports.js";
 import { stages } from "../core/plugin/stages.js";
-import { checkOneOf } from "../core/settings/check-option.js";
+import { policiesKey } from "../core/policy/plugin.js";
+import { checkFunction, checkOneOf } from "../core/settings/check-option.js";
 import type { Assembly } from "./assembly.js";
+import { inspectorOf } from "./inspector.js";
 
 /** A plugin, with the values of its settings. */
 export interface Configured {
@@ -18,24 +18,23 @@ export interface Configured {
   readonly builtIn: boolean;
 }
 
-const routePattern = /^(?:([A-Z]+) )?(\/[^\s*?#:]*(?:(?<=\/)\*)?)$/;
-
-/** Sets an app's plugins up: each one's `setup`, and then their `afterSetup` hooks. */
+/** Gives plugins their host, and runs their `init`, their `setup` and then their `afterSetup` hooks. */
 export class PluginSetup {
   readonly #assembly: Assembly;
-  readonly #services: readonly Service[];
   readonly #hooks: (() => unknown)[] = [];
   #step: "setup" | "afterSetup" | "done" = "setup";
-  #abandons = false;
 
-  constructor(assembly: Assembly, services: readonly Service[]) {
+  constructor(assembly: Assembly) {
     this.#assembly = assembly;
-    this.#services = services;
+  }
+
+  init(plugin: Plugin): void {
+    plugin.init?.(this.#hostFor(plugin, false));
   }
 
   async run(plugins: readonly Configured[]): Promise<void> {
     try {
-      for (const entry of plugins) await entry.plugin.setup(this.#hostFor(entry), entry.values);
+      for (const { plugin, builtIn, values } of plugins) await plugin.setup(this.#hostFor(plugin, builtIn), values);
       this.#step = "afterSetup";
       for (const hook of this.#hooks) await hook();
     } finally {
@@ -43,54 +42,86 @@ export class PluginSetup {
     }
   }
 
-  #hostFor({ plugin: { name }, builtIn }: Configured): PluginHost {
+  #hostFor({ name }: Plugin, builtIn: boolean): PluginHost {
     const assembly = this.#assembly;
-    const { about: app, log, metrics, health, chains, resources, background } = assembly;
-    const services = this.#services;
-    // What came too late would be ignored, and a guard that is ignored is a hole.
-    const check = (method: string, alsoAfterSetup = false): void => {
+    const { about: app, log, metrics, settings, workers, health, chains, resources } = assembly;
+    // What came too late would be ignored, and an ignored guard lets everyone in.
+    const checkStep = (method: string, alsoAfterSetup = false): void => {
       if (this.#step === "setup" || (alsoAfterSetup && this.#step === "afterSetup")) return;
       throw new Error(`the plugin "${name}" called host.${method}() too late: call it before its setup returns`);
     };
-    const useEach: PluginHost["useEach"] = (choose, stage = "user") => {
-      check("use");
-      checkOneOf(`the stage that the plugin "${name}" names`, stage, stages);
-      if (typeof choose !== "function") throw new TypeError(`the plugin "${name}" must give host.useEach() a function`);
-      // Ours never hang, so an app with no others is spared the cost.
-      chains.add(stage, builtIn ? choose : this.#abandoning(choose, stage));
+    const checkAdded = (method: string, value: unknown): void => {
+      checkStep(method);
+      if (typeof value !== "function")
+        throw new TypeError(`the plugin "${name}" must give host.${method}() a function`);
     };
-    return {
+    const host: PluginHost = {
       app,
       log,
       metrics,
+      settings,
+      workers,
+      authenticators: assembly.authenticators,
+      inspect: inspectorOf(assembly),
       get services(): DescService[] {
-        return services.map(({ desc }) => desc);
+        return assembly.services.map(({ desc }) => desc);
       },
-      useEach,
+      get ports(): Ports | undefined {
+        return assembly.get(portsKey);
+      },
+      policyOf(target) {
+        const policies = assembly.get(policiesKey);
+        if (policies) return policies.of(target);
+        throw new Error(`the plugin "${name}" called host.policyOf() too early: call it in useEach or afterSetup`);
+      },
+      service(desc, handlers) {
+        checkStep("service");
+        assembly.addService(desc, handlers);
+      },
+      worker(worker) {
+        checkStep("worker");
+        workers.push(worker);
+      },
+      authenticator(authenticator) {
+        checkStep("authenticator");
+        checkFunction("an authenticator", authenticator);
+        assembly.authenticators.push(authenticator);
+        for (const header of authenticator.headers ?? []) host.acceptHeader(header);
+      },
       use(interceptor, stage) {
+        checkStep("use");
         if (typeof interceptor !== "function") throw new TypeError(`an interceptor is a function, not ${interceptor}`);
-        useEach(() => interceptor, stage);
+        host.useEach(() => interceptor, stage);
+      },
+      useEach(choose, stage = "user") {
+        checkAdded("useEach", choose);
+        chains.add(checkOneOf(`the stage that the plugin "${name}" names`, stage, stages), choose, builtIn);
       },
       route(pattern, handler, port = "http") {
-        check("route");
-        addRoute(assembly.get(pluginRoutesKey) ?? [], pattern, { plugin: name, handler, port });
+        checkAdded("route", handler);
+        addRoute(host.require(pluginRoutesKey), pattern, { plugin: name, handler, port });
+      },
+      page(pattern, handler, port = "admin") {
+        checkAdded("page", handler);
+        addRoute(host.require(pagesKey), pattern, { plugin: name, handler, port });
       },
       acceptHeader(header) {
-        check("acceptHeader");
+        checkStep("acceptHeader");
         const lower = header.toLowerCase();
         if (lower.endsWith("*")) chains.headers.prefixes.push(lower.slice(0, -1));
         else chains.headers.names.add(lower);
       },
       healthCheck: (...given) => health.add(...given),
       manage(component) {
-        check("manage", true);
+        checkStep("manage", true);
         if (component.start) resources.add(component);
         else resources.adopt(component);
       },
       background(work) {
-        check("background", true);
-        background.push(work);
+        checkStep("background", true);
+        assembly.background.push(work);
       },
+      onError: (listener) => void assembly.errorListeners.push(listener),
       provide: (key, value) => assembly.provide(key, value, name),
       get: (key) => assembly.get(key),
       require(key) {
@@ -99,36 +130,23 @@ export class PluginSetup {
         throw new Error(`the plugin "${name}" requires "${key.name}", which no plugin that it needs has provided`);
       },
       afterSetup: (hook) => {
-        check("afterSetup");
+        checkStep("afterSetup");
         this.#hooks.push(hook);
       },
     };
-  }
-
-  /** Lets an aborted call end even if this interceptor hangs. Those of the inner stages share one such link. */
-  #abandoning(choose: Parameters<PluginHost["useEach"]>[0], stage: Stage): typeof choose {
-    if (stage !== "user" && stage !== "validation") {
-      return (operation) => {
-        const interceptor = choose(operation);
-        return interceptor && chain(abandonOnAbort, interceptor);
-      };
-    }
-    if (!this.#abandons) this.#assembly.chains.add("recovery", () => abandonOnAbort);
-    this.#abandons = true;
-    return choose;
+    return host;
   }
 }
 
-function addRoute(routes: PluginRoute[], pattern: string, given: Omit<PluginRoute, "method" | "path">): void {
-  const { plugin, handler, port } = given;
-  const [, method, path] = routePattern.exec(pattern) ?? [];
-  if (path === undefined) {
-    throw new TypeError(`the plugin "${plugin}" adds the route "${pattern}": write /path, GET /path or /path/*`);
+function addRoute<R extends PluginRoute | Page>(routes: R[], text: string, given: Omit<R, "pattern">): void {
+  const { plugin, port } = given;
+  const pattern = PathPattern.parse(text);
+  if (!pattern) {
+    throw new TypeError(`the plugin "${plugin}" adds the route "${text}": write /path, GET /path/:id or /path/*`);
   }
-  if (typeof handler !== "function") throw new TypeError(`the plugin "${plugin}" gives "${pattern}" no handler`);
   checkOneOf(`the port that the plugin "${plugin}" names`, port, ["http", "admin", "grpc"]);
   // On any port, since ports may be one and the same.
-  const other = routes.find((route) => route.method === method && route.path === path);
-  if (other) throw new Error(`the plugins "${other.plugin}" and "${plugin}" both add the route "${pattern}"`);
-  routes.push({ ...given, method, path });
+  const other = routes.find((route) => route.pattern.signature === pattern.signature);
+  if (other) throw new Error(`the plugins "${other.plugin}" and "${plugin}" both add the route "${text}"`);
+  routes.push({ ...given, pattern } as R);
 }

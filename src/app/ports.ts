@@ -1,5 +1,4 @@
-import type { PortName } from "../core/plugin/host.js";
-import type { Ports } from "../core/plugin/keys.js";
+import type { PortName, Ports } from "../core/plugin/ports.js";
 import { SettingsError } from "../core/settings/read.js";
 import { http2Transport } from "../transport/server/http2/transport.js";
 import { Listener } from "../transport/server/listener.js";

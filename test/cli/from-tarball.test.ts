@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { cpSync, existsSync, readdirSync, readFileSync, statSync, symlinkSync } from "node:fs";
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, statSync, symlinkSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "node:test";
 import { brokenLinks, docs } from "../docs/pages.js";
@@ -48,6 +48,15 @@ test("from the tarball to a new method", needs("git", "curl"), async (t) => {
     const flags = "--ignoreConfig --noEmit --strict --module nodenext --types node".split(" ");
     const { stdout } = await start(service, ["npx", "tsc", ...flags, ...files]).done;
     assert.doesNotMatch(stdout, /^(node_modules\/cortado\/|error)/m);
+  });
+  await t.test("the example plugins build against the package, and pass their tests", async () => {
+    const example = join(service, "plugin");
+    const filter = (path) => !/[\\/](gen|dist)$/.test(path);
+    cpSync(join(root, "examples/plugin"), example, { recursive: true, filter });
+    await sh(service, "npx", "cortado", "generate", "--proto", "plugin/proto", "--out", "plugin/src/gen");
+    await sh(service, "npx", "tsc", "-p", "plugin");
+    await sh(service, process.execPath, "--import", "tsx", "--test", "plugin/src/company.test.ts");
+    rmSync(example, { recursive: true });
   });
   await t.test("built and pruned, it starts on PORT and stops at SIGTERM", (t) => deploy(t, service));
   await t.test("with Cortado alone installed, a user's own proto is generated and served", async () => {

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
+import { spawnSync } from "node:child_process";
+import { readdirSync, readFileSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { root } from "../support/programs.js";
@@ -28,6 +29,34 @@ test("imports point down the layers", () => {
   assert.deepEqual(wrong, []);
 });
 
+// An entry point only lists what is published, and may take that from further down.
+const featureFiles = sources.filter(
+  ({ path }) => path.startsWith("features/") && !/^features\/\w+\/index\.ts$/.test(path),
+);
+
+test("a feature imports nothing from outside its folder but public entry points and generated protos", () => {
+  const outside = imports.filter(({ path, to }) => to !== "gen" && featureFiles.some((file) => file.path === path));
+  assert.deepEqual(outside, []);
+  assert.ok(featureFiles.filter(({ text }) => text.includes('from "cortado/plugin"')).length > 50);
+});
+
+test("the features compile against the published declarations, which have no internal member", () => {
+  const { exports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
+  const declarations = (file) => [join(root, file.replace(/js$/, "d.ts"))];
+  const paths = Object.entries(exports).map(([name, file]) => [name.replace(".", "cortado"), declarations(file)]);
+  const config = {
+    extends: join(root, "tsconfig.json"),
+    compilerOptions: { paths: Object.fromEntries(paths) },
+    include: [],
+    files: [...declarations(exports["."]), ...featureFiles.map(({ path }) => join(root, "src", path))],
+  };
+  const file = join(root, ".cache/tsconfig.features.json");
+  writeFileSync(file, JSON.stringify(config));
+  const tsc = [join(root, "node_modules/typescript/bin/tsc"), "-p", file, "--pretty", "false"];
+  const { status, stdout } = spawnSync(process.execPath, tsc, { encoding: "utf8" });
+  assert.deepEqual([stdout, status], ["", 0]);
+});
+
 function assertNoCircle(imports) {
   const edges = new Map();
   for (const { from, to } of imports) edges.set(from, (edges.get(from) ?? new Set()).add(to));
@@ -41,7 +70,15 @@ function assertNoCircle(imports) {
   for (const folder of edges.keys()) visit(folder, []);
 }
 
-test("no folders import each other, directly or in a circle", () => assertNoCircle(imports));
+test("no features import each other, directly or in a circle", () => {
+  const between = featureFiles.flatMap(({ path, text }) =>
+    [...text.matchAll(/"cortado\/(\w+)"/g)].map(([, to]) => ({ from: path.split("/")[1], to })),
+  );
+  assertNoCircle(between);
+});
+
+test("no folders of the transport import each other, directly or in a circle", () =>
+  assertNoCircle(imports.filter(({ from }) => from.startsWith("transport/"))));
 
 test("no files import each other, directly or in a circle, even for a type", () => assertNoCircle(fileImports));
 

@@ -9,8 +9,8 @@ import { withDatastoreSpan, withSpan } from "cortado/telemetry";
 import fc from "fast-check";
 import { Hono } from "hono";
 import { createTransport } from "nodemailer";
-import { accessCheck } from "../../src/features/dashboard/access.js";
-import { LiveCalls } from "../../src/features/dashboard/live.js";
+import { dashboardGuard } from "../../src/features/dashboard/index.js";
+import { liveCalls } from "../../src/features/dashboard/live.js";
 import { maskValue } from "../../src/features/dashboard/mask.js";
 import { Echo } from "../gen/echo_pb.js";
 import { certificateMaker } from "../protocols/certificates.js";
@@ -98,8 +98,11 @@ describe("whom it answers", () => {
   });
 
   test("other machines are answered only when listed, through a proxy too", () => {
-    const admits = (ips, ip, headers = {}) =>
-      !accessCheck({ ips, hosts: ["Dev.Example"] })({ peer: { ip }, headers: { host: "localhost", ...headers } }, true);
+    const admits = (ips, ip, given = {}) => {
+      const headers = { host: "localhost", ...given };
+      const refuses = dashboardGuard({ dashboardAllowedIps: ips, dashboardAllowedHosts: ["Dev.Example"] });
+      return !refuses({ peer: { ip }, headers, header: (name) => headers[name] }, true);
+    };
     assert.ok(admits([], "::ffff:127.0.0.1"));
     assert.ok(!admits([], "10.0.0.5"));
     assert.ok(!admits([], ""));
@@ -282,28 +285,16 @@ describe("calls", () => {
     assert.ok(streams.every(({ response }) => response.complete));
   });
 
-  test("nothing queues up for a reader that has stalled, and it catches up in one event", (t) => {
-    t.mock.timers.enable({ apis: ["setTimeout", "setInterval"] });
+  test("nothing queues up for a reader that has stalled, and it catches up in one event", async () => {
     const recorder = { records: [], watchers: new Set() };
-    const [written, on] = [[], {}];
-    const exchange = {
-      head() {},
-      write: (text) => written.push(text) < 0,
-      onDrain: (drain) => Object.assign(on, { drain }),
-      onClose: (close) => Object.assign(on, { close }),
-      reset: () => on.close(),
-    };
-    const live = new LiveCalls(recorder);
-    live.serve(exchange, {});
+    const events = liveCalls(recorder)({ signal: new AbortController().signal }).body[Symbol.asyncIterator]();
+    await events.next();
     for (let id = 0; id < 100; id++) {
       recorder.records = [{ summary: { id }, revision: 0 }];
       for (const watcher of recorder.watchers) watcher();
-      t.mock.timers.tick(1000);
     }
-    on.drain();
-    t.mock.timers.tick(1000);
-    assert.deepEqual(written.slice(1), ['data: {"calls":[{"id":99}],"removed":[]}\n\n']);
-    live.stop();
+    assert.equal((await events.next()).value, 'data: {"calls":[{"id":99}],"removed":[]}\n\n');
+    await events.return();
     assert.equal(recorder.watchers.size, 0);
   });
 });

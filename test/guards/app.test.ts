@@ -304,7 +304,7 @@ test("no fault is injected in production, or where the mode is unknown", async (
 });
 
 test("faults come at their chances, and again with the same seed", async () => {
-  const app = { production: false };
+  const app = { mode: "development" };
   const run = (seed) => {
     const injecting = faults({
       seed,
@@ -329,7 +329,7 @@ test("faults come at their chances, and again with the same seed", async () => {
 });
 
 test("an injected delay stays in its range, and ends with the call", async (t) => {
-  const app = { production: false };
+  const app = { mode: "development" };
   const endless = faults({ delay: { chance: 1, minMs: 2 ** 40, maxMs: 2 ** 40 } });
   assert.equal(await codeFrom(chain(timeout(5), endless), callWith({}, { app })), "DeadlineExceeded");
 

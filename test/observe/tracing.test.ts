@@ -11,10 +11,10 @@ import { Hono } from "hono";
 import { Call } from "../../src/core/call/call.js";
 import { ClientError } from "../../src/core/errors/client-error.js";
 import { createLogger, noopLogger } from "../../src/core/log/index.js";
-import { tapSpansKey } from "../../src/core/telemetry/tracing/plugin.js";
 import { withDatastoreSpan, withExternalSpan, withSpan } from "../../src/core/telemetry/tracing/spans.js";
 import { injectTraceContext, withTraceContext } from "../../src/core/telemetry/tracing/trace-context.js";
 import { tracing } from "../../src/core/telemetry/tracing/tracing.js";
+import { spansKey } from "../../src/features/telemetry/index.js";
 import { Health } from "../../src/gen/grpc/health/v1/health_pb.js";
 import { Code, StatusError } from "../../src/index.js";
 import { closeClient, createClient } from "../../src/transport/client/index.js";
@@ -50,7 +50,7 @@ async function start(t, options = {}) {
 
 const tapping = (tap, expected) => ({
   name: "tap",
-  setup: async (host) => assert.equal(await host.require(tapSpansKey)(tap), expected),
+  setup: async (host) => assert.equal((await host.require(spansKey).tap(tap)).traced, expected),
 });
 
 async function startTapped(t, { setup = (_app) => {}, ...options } = {}) {
@@ -129,11 +129,11 @@ test("without the SDK, a tap is declined and an endpoint stops start-up with the
   const code = `import { register } from "node:module";
     register(${JSON.stringify(`data:text/javascript,${encodeURIComponent(hide)}`)});
     const { createApp } = await import("./src/index.ts");
-    const { tapSpansKey } = await import("./src/features/telemetry/tracing/plugin.ts");
+    const { spansKey } = await import("./src/features/telemetry/index.ts");
     const env = { ...process.env, NEW_RELIC_LICENSE_KEY: "k", NEW_RELIC_OTLP_ENDPOINT: process.env.COLLECTOR, ENABLE_OTEL_METRICS: "1" };
     for (const app of [createApp(), createApp({ otlpEndpoint: process.env.COLLECTOR }), createApp({ env })]) {
       let tapped = false;
-      app.register({ name: "tap", async setup(host) { tapped = await host.require(tapSpansKey)(() => {}); } });
+      app.register({ name: "tap", async setup(host) { tapped = (await host.require(spansKey).tap(() => {})).traced; } });
       const failure = await app.start().catch((error) => error.message);
       app.log.info({ tapped, failure }, "result");
       await app.stop();

@@ -194,8 +194,8 @@ test("what cannot take effect gets a warning", async (t) => {
     return app.logs.filter(({ level }) => level === "warn").map(({ msg }) => msg);
   };
   assert.deepEqual(await warnings({ methodPolicy: { "bank.v1.Bank/Rates": { tool: true } } }), [
-    "a priority does nothing without LOAD_SHEDDING: bank.v1.Bank/Refund",
     "no tool is served without app.register(mcp()): bank.v1.Bank/Rates",
+    "a priority does nothing without LOAD_SHEDDING: bank.v1.Bank/Refund",
   ]);
   assert.deepEqual(await warnings({ loadShedding: false }), []);
 });

@@ -1,7 +1,7 @@
 import { create, createFileRegistry, setExtension } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema, MethodOptionsSchema, ServiceOptionsSchema } from "@bufbuild/protobuf/wkt";
+import { filesOf } from "../../src/core/codec/registry.js";
 import * as options from "../../src/gen/cortado/options_pb.js";
-import { filesOf } from "../../src/transport/rpc/registry.js";
 
 /** A copy of a service, as if its proto had these options: `service` on it, and the rest on the methods so named. */
 export function withOptions(desc, { service, ...methods }) {

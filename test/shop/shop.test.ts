@@ -6,7 +6,7 @@ import { promisify } from "node:util";
 import { create, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import { Shop } from "../../examples/shop/src/gen/shop_pb.js";
-import { filesOf } from "../../src/transport/rpc/registry.js";
+import { filesOf } from "../../src/core/codec/registry.js";
 import { eventually } from "../support/app.js";
 import { launchBrowser } from "../support/browser.js";
 import { grpcJsClient } from "../support/grpc-js.js";

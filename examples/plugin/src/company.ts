@@ -1,8 +1,8 @@
-// One company's auth, settings and metrics, packaged once for all of its services.
+// One company's auth, settings, metrics and directory service, packaged once for all of its services.
 import { createHash, timingSafeEqual } from "node:crypto";
-import { type Call, createKey, definePlugin, isProbe, setting, when } from "cortado";
-import { authenticate, type PrincipalInit } from "cortado/auth";
+import { type Call, createKey, definePlugin, type PrincipalInit, setting } from "cortado/plugin";
 import { Counter } from "prom-client";
+import { Directory } from "./gen/company_pb.js";
 
 /** For the program and for other plugins: `app.get(ownerKey)`. */
 export const ownerKey = createKey<{ team: string; region: string }>("owner");
@@ -25,13 +25,11 @@ export const company = definePlugin({
     const fromGateway = ({ metadata }: Call): PrincipalInit | undefined => {
       const subject = metadata.get("x-company-user");
       const isGateway = timingSafeEqual(digest(metadata.get("x-company-token") ?? ""), expected);
-      return isGateway && subject ? { subject, scheme: "gateway" } : undefined;
+      const roles = metadata.get("x-company-roles")?.split(",") ?? [];
+      return isGateway && subject ? { subject, roles, scheme: "gateway" } : undefined;
     };
-    host.acceptHeader("x-company-*");
-    host.use(
-      when((call) => !isProbe(call), authenticate(fromGateway)),
-      "auth",
-    );
+    const headers = ["x-company-token", "x-company-user", "x-company-roles"];
+    host.authenticator(Object.assign(fromGateway, { headers }));
 
     const calls = new Counter({
       name: "company_calls_total",
@@ -44,7 +42,8 @@ export const company = definePlugin({
       return next();
     });
 
-    host.route("GET /owner", () => Response.json({ service: host.app.name, team, region }), "admin");
+    host.service(Directory, { getOwner: () => ({ service: host.app.name, team, region }) });
+    host.route("GET /teams/:name", (_request, _call, { name }) => Response.json({ owner: name === team }), "admin");
     host.provide(ownerKey, { team, region });
   },
 });

@@ -1,12 +1,11 @@
+import { currentCall } from "../../core/call/call.js";
 import type { Assembly } from "../assembly.js";
-import type { Parts } from "../default-plugins.js";
 import { keepCallsYoung, keepTicksFast } from "./collector.js";
 import { onStopSignal, onUncaught } from "./events.js";
 import type { Member } from "./member.js";
 
 export interface Runnable {
   readonly assembly: Assembly;
-  readonly parts: Parts;
   start(): Promise<void>;
   stop(): Promise<void>;
 }
@@ -29,11 +28,14 @@ export async function runUntilStopped(app: Runnable, stopped: Promise<void>, mem
 
   const undo = [
     keepTicksFast(),
-    onUncaught(app.parts.reporting.uncaught, (err) => {
-      log.log("fatal", { err }, "uncaught exception: shutting down");
-      process.exitCode = 1;
-      if (!exiting) exit();
-    }),
+    onUncaught(
+      (error) => app.assembly.reportError(error, { call: currentCall(), uncaught: true }),
+      (err) => {
+        log.log("fatal", { err }, "uncaught exception: shutting down");
+        process.exitCode = 1;
+        if (!exiting) exit();
+      },
+    ),
   ];
   if (!settings.disableSignalHandler) undo.push(onStopSignal(log, exit));
   try {

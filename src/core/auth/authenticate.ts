@@ -1,10 +1,10 @@
-import { reportFault } from "../../features/telemetry/reporting/faults.js";
 import type { Call } from "../call/call.js";
 import { guard, isThenable } from "../call/guard.js";
 import type { Interceptor } from "../call/interceptor.js";
 import { createKey } from "../call/key.js";
 import { Code } from "../errors/code.js";
 import { codeOf, refusal } from "../errors/status-error.js";
+import { reportErrorKey } from "../plugin/keys.js";
 import { checkNumber } from "../settings/check-option.js";
 import { withTimeout } from "../time/wait.js";
 import {
@@ -17,6 +17,11 @@ import {
 
 /** @internal Set on a call that may go on without a principal. */
 export const publicCall = createKey<true>("public");
+
+/** Whether a call's method or path is public, so that it may go on without a principal. */
+export function isPublic(call: Call): boolean {
+  return call.get(publicCall) === true;
+}
 
 /** Refuses a call unless one of the authenticators, tried in order, says who is calling. Sets `call.principal`. */
 export function authenticate(...authenticators: Authenticator[]): Interceptor {
@@ -71,7 +76,7 @@ function identifying(
     if (code === Code.Internal) {
       call.log.error({ call: call.name, err }, "an authenticator failed");
       // Another authenticator may admit the call, and then nothing else would report this.
-      reportFault(call, err);
+      call.app?.get(reportErrorKey)?.(err, { call, uncaught: false });
     }
     if (code !== Code.Unavailable || Date.now() - warnedAtMs < 60_000) return;
     warnedAtMs = Date.now();

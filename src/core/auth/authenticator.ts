@@ -17,11 +17,11 @@ export interface Authenticator {
   readonly challenge?: string;
   /** How long it may take, after which the credentials count as uncheckable. By default the app's, or 10 seconds. */
   readonly timeoutMs?: number;
-  /** @internal Whether it admits tokens without checking whom they are meant for. */
+  /** Whether it admits tokens without checking whom they are meant for. */
   readonly acceptsAnyAudience?: boolean;
-  /** @internal Whether it reads tenants from its credentials, so that the app sets `call.tenant`. */
+  /** Whether it reads tenants from its credentials, so that the app sets `call.tenant`. */
   readonly hasTenants?: boolean;
-  /** @internal Logs what is unsafe about its options in production, once. */
+  /** Logs what is unsafe about its options in production, once. */
   readonly warn?: (log: Logger) => void;
 }
 
@@ -32,6 +32,7 @@ export const maxTimeoutSeconds = 3600;
 const none: readonly string[] = Object.freeze([]);
 const noClaims = Object.freeze({});
 
+/** Checks what an authenticator gives, and fills in its defaults. */
 export function principalOf(init: PrincipalInit): Principal {
   // Plain JavaScript may answer `true`, or a user that it did not find.
   if (typeof init.subject !== "string") throw new TypeError("an authenticator gives { subject: string } or undefined");

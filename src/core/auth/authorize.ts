@@ -2,8 +2,11 @@ import type { Call } from "../call/call.js";
 import { andThen, guard } from "../call/guard.js";
 import type { Principal } from "../call/identity.js";
 import type { Interceptor } from "../call/interceptor.js";
+import { chain } from "../call/interceptor.js";
 import { Code } from "../errors/code.js";
 import { refusal } from "../errors/status-error.js";
+import type { MethodPolicy, Requirement } from "../policy/method-policy.js";
+import { requirements } from "../policy/method-policy.js";
 import { missing } from "./authenticate.js";
 
 /** Refuses a call with `Unauthenticated` if it has no principal, and with `PermissionDenied` unless `allows` gives true. */
@@ -53,4 +56,18 @@ function requiring(how: "every" | "some", field: "roles" | "permissions" | "scop
   }
   const message = `this needs the ${field.slice(0, -1)} ${names.join(how === "every" ? " and " : " or ")}`;
   return authorize((principal) => names[how]((name) => principal[field].includes(name)), message);
+}
+
+const guards: Record<Requirement, (...names: string[]) => Interceptor> = {
+  roles: requireRole,
+  anyRole: requireAnyRole,
+  permissions: requirePermission,
+  anyPermission: requireAnyPermission,
+  scopes: requireScope,
+};
+
+/** Refuses a principal that falls short of a policy. There is none if the policy asks nothing of it. */
+export function accessGuard(policy: MethodPolicy): Interceptor | undefined {
+  const needed = requirements.flatMap((field) => (policy[field] ? guards[field](...policy[field]) : []));
+  return needed.length > 1 ? chain(...needed) : needed[0];
 }

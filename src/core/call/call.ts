@@ -4,12 +4,12 @@ import { refusal } from "../errors/status-error.js";
 import { ambient, type LogFields, type LogLevel } from "../log/context.js";
 import type { Logger } from "../log/logger.js";
 import { Deadline } from "../time/deadline.js";
+import type { AppContext } from "./app-context.js";
 import type { HttpCall } from "./http-call.js";
 import type { Peer, Principal } from "./identity.js";
 import type { Key } from "./key.js";
 import { Metadata } from "./metadata.js";
 import type { CallKind, Operation } from "./operation.js";
-import type { Watched } from "./watch.js";
 
 /** How a call travels. `http` is a web route. */
 export type Protocol = "grpc" | "grpc-web" | "connect" | "rest" | "http" | "websocket" | "mcp";
@@ -25,6 +25,13 @@ export interface CallInit {
   metadata?: Metadata;
   peer?: Peer;
   http?: HttpCall;
+}
+
+/** @internal One watcher of a result, and the next further out. */
+export interface Watched {
+  readonly result: Promise<unknown>;
+  readonly watcher: (failed: boolean, outcome: unknown) => void;
+  next: Watched | undefined;
 }
 
 /** One RPC in any protocol, one web request, one cycle of a worker or one outgoing call. */
@@ -48,23 +55,23 @@ export class Call {
   /** The peer's IP address or, behind a trusted proxy, that of the proxy's client. */
   clientIp: string | undefined;
 
-  /** @internal */
+  /** What all calls to this method, web app or worker share. */
   readonly operation: Operation;
   /** @internal The logger that `log` ties to this call. */
   readonly baseLog: Logger;
-  /** @internal */
+  /** The ID of the call's span, if it is traced. */
   spanId: string | undefined = undefined;
-  /** @internal */
+  /** What `addLogFields` has added. */
   logFields: LogFields | undefined = undefined;
   /** @internal */
   logLevel: LogLevel | undefined = undefined;
   /** @internal In milliseconds since the epoch; infinite without a deadline. */
   deadlineMs = Number.POSITIVE_INFINITY;
-  /** @internal */
+  /** Whether the call has succeeded or failed. */
   ended = false;
   /** @internal Its place in `OpenCalls`. */
   openIndex = -1;
-  /** @internal Why the call was aborted. Reading it makes no signal. */
+  /** Why the call was aborted, if it was. Reading it is cheaper than making `signal`. */
   abortReason: Error | undefined = undefined;
   /** @internal `responseHeaders`, if anything has used them. */
   usedHeaders: Metadata | undefined = undefined;
@@ -78,11 +85,17 @@ export class Call {
   tally: { received(): void; sent(): void } | undefined = undefined;
   /** @internal The protocol's side of an incoming RPC. */
   wire: { sendHeaders(): void } | undefined = undefined;
+  /** @internal Reads an RPC's first request for `request()`. */
+  source: { firstRequest(call: Call): Promise<Message | undefined> } | undefined = undefined;
+  /** @internal What `request()` has read ahead of the handler. */
+  firstRequest: Promise<Message | undefined> | undefined = undefined;
+  /** @internal The response that is encoded and ready to send, or `true` once a response stream has begun. */
+  response: unknown = undefined;
   /** @internal What carries an incoming call, for fault injection to break. A `paced` one takes as long as its client does. */
   transport: { reset(): void; readonly paced?: boolean } | undefined = undefined;
   /** @internal Kept for `watch`. */
   watched: Watched | undefined = undefined;
-  /** @internal Starts as the operation's; a web call sets it when its response turns out to be open-ended. */
+  /** Whether it may last as long as it likes. A web call becomes so when its response turns out to be open-ended. */
   streaming: boolean;
 
   // Most calls use none of these, and a signal alone costs 6 µs on Node 20.
@@ -120,6 +133,16 @@ export class Call {
     return this.operation.method;
   }
 
+  /** Whether its duration says more of its client than of the server: it is a stream, or its body moved in many steps. */
+  get clientPaced(): boolean {
+    return this.streaming || this.transport?.paced === true;
+  }
+
+  /** The app that the call runs in. A client or a supervisor outside any app has none. */
+  get app(): AppContext | undefined {
+    return this.operation.app;
+  }
+
   /** Aborts when the caller leaves, the deadline passes or shutdown ends the call. Its reason is a `StatusError`. */
   get signal(): AbortSignal {
     if (!this.#controller) {
@@ -155,6 +178,15 @@ export class Call {
   /** Sends a stream's response headers now, for a client that waits for them before the first message. */
   sendHeaders(): void {
     this.wire?.sendHeaders();
+  }
+
+  /**
+   * An incoming RPC's request, or the first of its request stream, for an interceptor to see before it calls `next()`. It
+   * is not yet validated, and the handler still gets it. Other calls and empty streams give `undefined`.
+   */
+  request(): Promise<Message | undefined> {
+    this.firstRequest ??= this.source?.firstRequest(this) ?? Promise.resolve(undefined);
+    return this.firstRequest;
   }
 
   /** The value that `set` has put on this call under a key, if any. */
@@ -212,7 +244,7 @@ export class Call {
     });
   }
 
-  /** @internal A cheap `signal.addEventListener`. It fires at once on a call that is already aborted. */
+  /** A cheap `signal.addEventListener`. It fires at once on a call that is already aborted. */
   onAbort(listener: (reason: Error) => void): void {
     if (this.abortReason) listener(this.abortReason);
     else if (this.#abortListeners) this.#abortListeners.push(listener);

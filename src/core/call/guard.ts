@@ -1,3 +1,4 @@
+import type { DescMethod } from "@bufbuild/protobuf";
 import type { Call } from "./call.js";
 import type { Interceptor } from "./interceptor.js";
 import type { Operation } from "./operation.js";
@@ -13,6 +14,10 @@ const exemptMethods = new Set([
 
 export function isExempt({ kind, name }: Operation): boolean {
   return kind === "rpc" && exemptMethods.has(name);
+}
+
+export function isExemptMethod({ parent, name }: DescMethod): boolean {
+  return exemptMethods.has(`/${parent.typeName}/${name}`);
 }
 
 /** An interceptor that lets a call in unless `check` throws. Health and reflection pass unchecked. */

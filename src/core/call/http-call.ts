@@ -3,6 +3,16 @@ import { Metadata } from "./metadata.js";
 /** Request headers by lower-case name, as Node gives them. */
 export type HttpHeaders = Readonly<Record<string, string | string[] | undefined>>;
 
+/** The body of a web request, for middleware that streams it. */
+export interface WebBody extends AsyncIterable<Buffer> {
+  /** Whether anything has begun to read it. */
+  readonly started: boolean;
+  /** The most that it may hold. By default `HTTP_MAX_BODY_SIZE`. */
+  maxBytes: number;
+  /** Gives its chunks and keeps them, so that the route can still read them. */
+  peek(): AsyncIterable<Buffer>;
+}
+
 /** The HTTP request that carries a call, and the parts of its response that are not metadata. */
 export class HttpCall {
   /** Such as `GET` or `POST`. */
@@ -21,6 +31,9 @@ export class HttpCall {
   usedHeaders: Metadata | undefined = undefined;
 
   /** @internal */
+  web: { readonly body: WebBody } | undefined = undefined;
+
+  /** @internal */
   constructor(method: string, url: string, headers: HttpHeaders) {
     this.method = method;
     this.url = url;
@@ -31,6 +44,11 @@ export class HttpCall {
   get responseHeaders(): Metadata {
     this.usedHeaders ??= new Metadata();
     return this.usedHeaders;
+  }
+
+  /** The body of a web request. An RPC's is its protocol's to read. */
+  get body(): WebBody | undefined {
+    return this.web?.body;
   }
 
   /** One request header, with several values joined by commas. */

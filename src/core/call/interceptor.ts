@@ -2,7 +2,7 @@ import type { Call } from "./call.js";
 
 /**
  * Wraps a call of any kind. `next()` settles when the call has ended, streams included. For a unary call it resolves to
- * the response, which the interceptor must return or replace.
+ * the response, which the interceptor must return or replace. It may also answer without calling `next()`.
  */
 export type Interceptor = (call: Call, next: () => Promise<unknown>) => Promise<unknown>;
 

@@ -52,9 +52,12 @@ const namedRanges = new Map([
 ]);
 
 /** Tells whether an address is in any of these: addresses, CIDR ranges, `loopback` or `private`. */
-export function ipRanges(ranges: readonly string[]): (ip: Ip) => boolean {
+export function ipRanges(ranges: readonly string[]): (address: string) => boolean {
   const tests = ranges.flatMap((range) => namedRanges.get(range.toLowerCase()) ?? range).map(rangeTest);
-  return (ip) => tests.some((test) => test(ip));
+  return (address) => {
+    const ip = tests.length > 0 ? parseIp(address) : undefined;
+    return ip !== undefined && tests.some((test) => test(ip));
+  };
 }
 
 function rangeTest(range: string): (ip: Ip) => boolean {

@@ -1,5 +1,5 @@
 import type { DescMethod } from "@bufbuild/protobuf";
-import type { AppScope } from "./app-scope.js";
+import type { AppContext } from "./app-context.js";
 
 /** An incoming RPC, a web request, a worker's cycle or an outgoing call. */
 export type CallKind = "rpc" | "web" | "worker" | "client";
@@ -19,7 +19,7 @@ export interface Operation {
   /** @internal Whoever makes the calls runs the app's authenticators, in a way of its own. */
   readonly authenticatesItself?: boolean;
   /** @internal The app whose chain the calls pass through, set as that chain is composed. */
-  app?: AppScope;
+  app?: AppContext;
 }
 
 /** Whether a method takes a stream of requests. */

@@ -1,12 +1,22 @@
-import type { Origins } from "../../transport/server/cors/origins.js";
-import { corsOriginsKey } from "../../transport/server/cors/origins.js";
 import type { Call } from "./call.js";
 import type { HttpCall } from "./http-call.js";
+import { createKey } from "./key.js";
+
+/** The origins that CORS lets in. */
+export interface Origins {
+  /** Whether the list holds `*`. */
+  readonly any: boolean;
+  /** Whether a rule other than `*` matches. Only such an origin may act with a user's cookies. */
+  trusts(origin: string): boolean;
+  allows(origin: string): boolean;
+}
+
+export const corsOriginsKey = createKey<Origins>("CORS origins");
 
 /** Tells whether a call may use its cookies: it comes from our own pages, from a trusted origin, or from no browser. */
 export function originCheck(origins: readonly string[] = []): (call: Call) => boolean {
   const test = originTest(origins);
-  return ({ http, operation }) => !http || test(http, operation.app?.values.get(corsOriginsKey) as Origins | undefined);
+  return ({ http, app }) => !http || test(http, app?.get(corsOriginsKey));
 }
 
 /** `originCheck` for a request that has no call yet. */

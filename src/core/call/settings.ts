@@ -1,5 +1,4 @@
 import { setting } from "../settings/setting.js";
-import { headerSetting } from "./header-name.js";
 
 /** What holds for calls of every kind. Each plugin that reads one shares its declaration. */
 export const callSettings = {
@@ -8,7 +7,7 @@ export const callSettings = {
     min: 0,
     description: "The deadline of a unary call whose caller set none. 0 turns it off.",
   }),
-  traceHeaderName: headerSetting("TRACE_HEADER_NAME", {
+  traceHeaderName: setting.header("TRACE_HEADER_NAME", {
     default: "x-trace-id",
     description: "The header that brings a trace ID in and takes it back out.",
   }),

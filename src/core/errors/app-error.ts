@@ -11,6 +11,7 @@ import {
   type PublicStatus,
   publicStatus,
   type Severity,
+  toldBy,
 } from "./traits.js";
 
 /** What an error carries beside its message. */
@@ -27,6 +28,8 @@ export interface AppErrorOptions {
   fields?: ErrorFields | undefined;
   /** Leaves this many frames off the top of the stack, so that a helper which makes errors stays out of it. */
   skipFrames?: number | undefined;
+  /** Passes for its cause: it takes the cause's stack, and tells a caller what the cause would. */
+  transparent?: boolean | undefined;
   /** @internal `none` records no stack, and `cause` takes the cause's. */
   stack?: "none" | "cause";
 }
@@ -35,7 +38,7 @@ const noDetails: readonly ErrorDetail[] = Object.freeze([]);
 const noFields: ErrorFields = Object.freeze({});
 
 /** The options that every kind of error takes. */
-export const errorOptionNames = ["details", "severity", "fields", "skipFrames", "stack"] as const;
+export const errorOptionNames = ["details", "severity", "fields", "skipFrames", "transparent", "stack"] as const;
 
 /** An error with a code, details, a severity and fields, whose message is for logs and reports alone. */
 export class AppError extends Error {
@@ -50,7 +53,7 @@ export class AppError extends Error {
   #publicStatus: PublicStatus | undefined;
 
   constructor(message = "", options: AppErrorOptions = {}) {
-    const { code, details, skipFrames = 0, stack } = options;
+    const { code, details, skipFrames = 0, transparent, stack = transparent ? "cause" : undefined } = options;
     if (!Number.isInteger(skipFrames) || skipFrames < 0) {
       throw new RangeError(`skipFrames must be a whole number, 0 or more, not ${skipFrames}`);
     }
@@ -64,7 +67,8 @@ export class AppError extends Error {
     this.details = details ?? noDetails;
     this.severity = options.severity ?? (isFaultCode(this.code) ? "error" : "info");
     this.fields = options.fields ?? noFields;
-    if (code !== undefined || details)
+    if (transparent) this.#publicStatus = toldBy(options.cause);
+    else if (code !== undefined || details)
       this.#publicStatus = { code: this.code, message: undefined, details: this.details };
     if (plain || stack === "none") return;
     const site = captureSite(new.target, skipFrames);

@@ -1,4 +1,3 @@
-import type { Call } from "../call/call.js";
 import type { Plain, PlainObject } from "./json/plain.js";
 
 const mask = "[redacted]";
@@ -17,7 +16,6 @@ const secretShapes = [
 
 /** Shorter values would match ordinary words. */
 const minSecretChars = 6;
-const maxCallSecrets = 100;
 
 /** Masks `secrets`, and whatever has the shape of a credential. */
 export function scrubText(text: string, secrets: readonly string[] = []): string {
@@ -38,13 +36,7 @@ export function scrubFields(fields: PlainObject, secrets: readonly string[]): Pl
   return Object.fromEntries(entries.map(([name, value]) => [name, secretName.test(name) ? mask : scrub(value)]));
 }
 
-/** The credentials that came with a call, which an error's message might quote. */
-export function credentialsOf({ principal, metadata, http }: Call): string[] {
-  const headers = [...metadata, ...Object.entries(http?.headers ?? {})];
-  const values = headers.flatMap(([name, value]) => (secretName.test(name) ? (value ?? []) : []));
-  // The part after a scheme, and each cookie's value.
-  const parts = values.flatMap((value) =>
-    value.split(";").map((part) => part.trim().replace(/^\w+ |^[^=]+=(?=[^=])/, "")),
-  );
-  return [...new Set([principal?.token ?? "", ...values, ...parts])].slice(0, maxCallSecrets);
+/** Whether a field or a header is named like a credential. */
+export function isSecretName(name: string): boolean {
+  return secretName.test(name);
 }

@@ -82,7 +82,7 @@ export function faults(options: FaultOptions): Interceptor {
   };
   return guard((call) => {
     // An outgoing call belongs to the app whose handler makes it. With no app the mode is unknown, and so production.
-    if ((call.operation.app ?? currentCall()?.operation.app)?.production !== false) {
+    if (((call.app ?? currentCall()?.app)?.mode ?? "production") === "production") {
       if (!warned)
         call.baseLog.warn("fault injection is off: it runs only in an app whose ENVIRONMENT is not production");
       warned = true;

@@ -9,3 +9,4 @@ export type { LogFormat } from "./formats.js";
 export { createLogger, type Logger, noopLogger } from "./logger.js";
 export type { LoggerOptions } from "./options.js";
 export type { LogDestination } from "./output.js";
+export type { LogTap } from "./sink.js";

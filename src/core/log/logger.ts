@@ -105,7 +105,7 @@ export class Logger {
     return new Logger(this.#sink, this.#fields, this.#groups, context);
   }
 
-  /** @internal Calls `listener` with every line of this logger's sink. Returns a function that removes it. */
+  /** Calls `listener` with every line that this logger and its children write. Returns a function that removes it. */
   tap(listener: LogTap): () => void {
     this.#sink.taps.add(listener);
     return () => this.#sink.taps.delete(listener);

@@ -1,7 +1,7 @@
 import type { SettingValues } from "../settings/read.js";
 import { SettingsError } from "../settings/read.js";
 import type { Setting } from "../settings/setting.js";
-import { flag, lenient, setting } from "../settings/setting.js";
+import { lenient, setting } from "../settings/setting.js";
 import type { LogBackend } from "./backend.js";
 import type { LogLevel } from "./context.js";
 import { type LogService, logFormats } from "./formats.js";
@@ -24,8 +24,8 @@ export const logSettings = {
     setting.string("GOOGLE_CLOUD_PROJECT", { description: "The project that `LOG_FORMAT=gcp` links traces to." }),
   ),
   logRedact: setting.list("LOG_REDACT", { description: "Fields to mask, such as `password,user.token,*.secret`." }),
-  logSource: flag("LOG_SOURCE", "Add the file and line that logged."),
-  logSpanId: flag("LOG_SPAN_ID", "Add `span_id` to the lines that are written in a span."),
+  logSource: setting.flag("LOG_SOURCE", "Add the file and line that logged."),
+  logSpanId: setting.flag("LOG_SPAN_ID", "Add `span_id` to the lines that are written in a span."),
 };
 
 /** The options of `createApp` for its logger. */

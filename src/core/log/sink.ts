@@ -3,7 +3,8 @@ import type { LogContext, LogFields, LogLevel } from "./context.js";
 import { flat, isoFormatter } from "./json-text.js";
 import type { Output } from "./output.js";
 
-export type LogTap = (line: LogFields, context: LogContext | undefined) => void;
+/** Sees one line, as it was redacted, and the call that wrote it, if one did. */
+export type LogTap = (line: LogFields, call: object | undefined) => void;
 
 export interface SinkOptions {
   level: LogLevel;

@@ -1,40 +1,77 @@
-import type { AppScope } from "../call/app-scope.js";
+import type { AppContext } from "../call/app-context.js";
 import type { Interceptor } from "../call/interceptor.js";
+import { chain } from "../call/interceptor.js";
 import { createKey } from "../call/key.js";
 import { OpenCalls } from "../call/open-calls.js";
 import type { Operation } from "../call/operation.js";
-import { innerStages, outerStages, type Stage } from "./stages.js";
+import type { Stage } from "./stages.js";
+import { innerStages, outerStages, workerStages } from "./stages.js";
 
 type Choose = (operation: Operation) => Interceptor | undefined;
 
-/** For a plugin that turns requests or ticks into calls. Ask for chains in `afterSetup`, when they are whole. */
+/** For what turns requests or ticks into calls. Compose in `afterSetup`, when every interceptor has been added. */
 export const chainsKey = createKey<Chains>("chains");
 
-/** The interceptors of an app, by stage, and what they need of whoever makes a call. */
+/** What the maker of some calls adds to their chain. */
+export interface ChainParts {
+  /** Its own interceptors, each the first of its stage. */
+  readonly own?: Partial<Record<Stage, Interceptor | undefined>>;
+  /** Sends the response that a plugin's interceptor returns at an outer stage. It goes right outside each of those. */
+  readonly answer?: Interceptor;
+  /** Goes between the outer and the inner stages, if those have any interceptor. */
+  readonly beforeInner?: Interceptor;
+}
+
+/** The interceptors of an app, by stage. Every incoming call's chain is composed here. */
 export class Chains {
   /** Shutdown waits for these. */
   readonly openCalls = new OpenCalls();
   /** The headers that interceptors read from metadata, in lower case. */
   readonly headers = { names: new Set<string>(), prefixes: [] as string[] };
-  readonly #stages = new Map<Stage, Choose[]>();
-  readonly #scope: AppScope;
+  readonly #added: { stage: Stage; choose: Choose; builtIn: boolean }[] = [];
+  readonly #app: AppContext;
 
-  constructor(scope: AppScope) {
-    this.#scope = scope;
+  constructor(app: AppContext) {
+    this.#app = app;
   }
 
-  add(stage: Stage, choose: Choose): void {
-    this.#stages.set(stage, [...(this.#stages.get(stage) ?? []), choose]);
+  add(stage: Stage, choose: Choose, builtIn: boolean): void {
+    this.#added.push({ stage, choose, builtIn });
   }
 
-  /** The interceptors of some stages, in the order given. */
-  at(stages: readonly Stage[], operation: Operation): Interceptor[] {
-    operation.app = this.#scope;
-    return stages.flatMap((stage) => this.#stages.get(stage) ?? []).flatMap((choose) => choose(operation) ?? []);
-  }
-
-  /** The whole chain of an RPC. */
-  for(operation: Operation): { outer: Interceptor[]; inner: Interceptor[] } {
-    return { outer: this.at(outerStages, operation), inner: this.at(innerStages, operation) };
+  compose(
+    operation: Operation,
+    { own = {}, answer, beforeInner }: ChainParts = {},
+  ): { chain: Interceptor; hasInner: boolean } {
+    operation.app = this.#app;
+    const linksOf = (stages: readonly Stage[]) =>
+      stages.flatMap((stage) => {
+        const applies = operation.kind !== "worker" || workerStages.includes(stage);
+        const added = this.#added.filter((entry) => applies && entry.stage === stage);
+        return [{ choose: () => own[stage], builtIn: true }, ...added].flatMap(({ choose, builtIn }) => {
+          const interceptor = choose(operation);
+          return interceptor ? { interceptor, builtIn } : [];
+        });
+      });
+    const [outer, inner] = [linksOf(outerStages), linksOf(innerStages)];
+    // Built-in interceptors at the outer stages neither hang nor answer, so they need no link for either.
+    const links = [
+      ...outer.flatMap(({ interceptor, builtIn }) => (builtIn ? interceptor : [answer, abandonOnAbort, interceptor])),
+      inner.some(({ builtIn }) => !builtIn) ? abandonOnAbort : undefined,
+      inner.length > 0 ? beforeInner : undefined,
+      ...inner.map(({ interceptor }) => interceptor),
+    ];
+    return { chain: chain(...links.filter((link) => link !== undefined)), hasInner: inner.length > 0 };
   }
 }
+
+/**
+ * Fails an aborted call even if an interceptor further in hangs. Those further out would otherwise never see it end: it
+ * would get no access line, go uncounted, and hold its slot in load shedding for good.
+ */
+const abandonOnAbort: Interceptor = (call, next) =>
+  new Promise((resolve, reject) => {
+    // One turn of the event loop lets the others unwind, and choose another error.
+    call.onAbort((reason) => setImmediate(reject, reason));
+    next().then(resolve, reject);
+  });

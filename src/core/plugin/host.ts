@@ -1,10 +1,19 @@
-import type { DescService } from "@bufbuild/protobuf";
+import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import type { Registry } from "prom-client";
+import type { Authenticator } from "../auth/authenticator.js";
+import type { AppSettings, Mode } from "../call/app-context.js";
 import type { Call } from "../call/call.js";
 import type { Interceptor } from "../call/interceptor.js";
 import type { Key } from "../call/key.js";
 import type { Operation } from "../call/operation.js";
 import type { Logger } from "../log/logger.js";
+import type { MethodPolicy } from "../policy/method-policy.js";
+import type { WorkerDefinition } from "../workers/definition.js";
+import type { Inspector } from "./inspector.js";
+import type { PageHandler } from "./page.js";
+import type { PathParams } from "./path-pattern.js";
+import type { PortName, Ports } from "./ports.js";
+import type { ServiceHandlers } from "./service.js";
 import type { Stage } from "./stages.js";
 
 /** What a plugin may do to the app that it is registered in. Add things during `setup`; `get` works at any time. */
@@ -24,15 +33,38 @@ export interface PluginHost {
   readonly log: Logger;
   /** What `/metrics` serves. Register the plugin's metrics here. */
   readonly metrics: Registry;
-  /** Every service that the app serves, health and reflection included. */
+  /** The values of the app's settings, by the names of their options, as on `app.settings`. */
+  readonly settings: AppSettings;
+  /** Every service that the app serves, health and reflection included. Later plugins may add more until `afterSetup`. */
   readonly services: readonly DescService[];
+  /** Every worker that has been added, likewise. */
+  readonly workers: readonly WorkerDefinition[];
+  /** Every authenticator that has been added, likewise. */
+  readonly authenticators: readonly Authenticator[];
+  /** The ports in use, once they are open. */
+  readonly ports: Ports | undefined;
+  /** What the app can say of itself: its methods, routes, settings, health and workers. */
+  readonly inspect: Inspector;
+  /**
+   * The policy of a method or a call, from the proto and from the options in code. Ask in `useEach`, in `afterSetup` or
+   * later, when every service is known.
+   */
+  policyOf(target: DescMethod | Call): MethodPolicy;
 
+  /** Serves a service, as `app.service` does. */
+  service<S extends DescService>(desc: S, handlers: NoInfer<ServiceHandlers<S>>): void;
+  /** Runs a worker, as `app.worker` does. */
+  worker(worker: WorkerDefinition): void;
+  /** Adds a way to tell who is calling. Like `JWT_SECRET`, it makes every method and route need credentials unless public. */
+  authenticator(authenticator: Authenticator): void;
   /** Adds an interceptor for every RPC and web route: where `app.use` puts it, or at another stage. */
   use(interceptor: Interceptor, stage?: Stage): void;
   /** Like `use`, but asks once for each method at start-up. One that gets no interceptor pays nothing. */
   useEach(choose: (operation: Operation) => Interceptor | undefined, stage?: Stage): void;
-  /** Serves `/audit`, `GET /audit` or `/audit/*` on a port, `http` by default. Its requests pass the app's chain. */
+  /** Serves `/audit`, `GET /audit/:id` or `/audit/*` on a port, `http` by default. Its requests pass the app's chain. */
   route(pattern: string, handler: RouteHandler, port?: PortName): void;
+  /** Serves a pattern as `/metrics` is served: on the `admin` port by default, and with no auth, limit or access line. */
+  page(pattern: string, handler: PageHandler, port?: PortName): void;
   /** Says that the plugin reads a header, or all like `x-acme-*`, so that REST passes it on and CORS allows it. */
   acceptHeader(name: string): void;
   /** Adds a named check to `/readycheck` and `grpc.health.v1`. */
@@ -41,6 +73,8 @@ export interface PluginHost {
   manage(component: Component): void;
   /** Starts work once the ports are open, and stops it while calls drain. */
   background(work: BackgroundWork): void;
+  /** Listens for errors that no interceptor sees, such as an uncaught exception or a failed start-up. */
+  onError(listener: ErrorListener): void;
 
   /** Shares a value with other plugins, and with the program through `app.get`. */
   provide<T>(key: Key<T>, value: NoInfer<T>): void;
@@ -52,14 +86,22 @@ export interface PluginHost {
   afterSetup(hook: () => unknown): void;
 }
 
-/** What `ENVIRONMENT` comes to. An unknown name is production. */
-export type Mode = "development" | "staging" | "production";
+/** What a plugin may do as soon as it is registered. */
+export type InitHost = Pick<PluginHost, "app" | "log" | "settings" | "inspect" | "provide" | "manage" | "onError">;
 
-/** What a port is for. One port may have several names, and without `ADMIN_PORT` the HTTP port is `admin` too. */
-export type PortName = "grpc" | "http" | "admin";
+/** Gets an error that no interceptor sees. It must not throw. */
+export type ErrorListener = (
+  error: unknown,
+  context: {
+    /** The call that it happened in, if any. */
+    call: Call | undefined;
+    /** Whether nothing caught it, or it ended start-up. */
+    uncaught: boolean;
+  },
+) => void;
 
-/** Answers a request to a plugin's route. */
-export type RouteHandler = (request: Request, call: Call) => Response | Promise<Response>;
+/** Answers a request to a plugin's route. `params` has the values of the pattern's `:name` segments. */
+export type RouteHandler = (request: Request, call: Call, params: PathParams) => Response | Promise<Response>;
 
 /** Anything with a start or a stop, such as a database pool. */
 export interface Component {

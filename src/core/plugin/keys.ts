@@ -1,21 +1,34 @@
-// What the app itself shares with plugins.
+// What the app shares with the core and the transport. None of it is public.
+
+import type { DescMethod } from "@bufbuild/protobuf";
 import { createKey } from "../call/key.js";
-import type { PortName, RouteHandler } from "./host.js";
+import type { ErrorListener, RouteHandler } from "./host.js";
+import type { PageHandler } from "./page.js";
+import type { PathPattern } from "./path-pattern.js";
+import type { PortName, Ports } from "./ports.js";
 
 export interface PluginRoute {
   readonly plugin: string;
   readonly port: PortName;
-  readonly method: string | undefined;
-  /** It may end in `/*`. */
-  readonly path: string;
+  readonly pattern: PathPattern;
   readonly handler: RouteHandler;
 }
 
 /** What plugins have added with `host.route`. */
 export const pluginRoutesKey = createKey<PluginRoute[]>("plugins' routes");
 
-/** The ports that an app listens on. `admin` is the HTTP port unless `ADMIN_PORT` is set. */
-export type Ports = Readonly<Record<PortName, number>>;
+export interface Page extends Omit<PluginRoute, "handler"> {
+  readonly handler: PageHandler;
+}
+
+/** What plugins have added with `host.page`. */
+export const pagesKey = createKey<Page[]>("pages");
+
+/** Passes an error to those who listen with `host.onError`. */
+export const reportErrorKey = createKey<ErrorListener>("error listeners");
+
+/** There if the app serves MCP. Ask for its tools after set-up. */
+export const mcpKey = createKey<{ path: string; toolNames(): ReadonlyMap<DescMethod, string> }>("MCP");
 
 /** There once the ports are open. */
 export const portsKey = createKey<Ports>("ports");
@@ -34,22 +47,3 @@ export interface OneProcess {
 
 /** There if this is one of several processes. */
 export const processKey = createKey<OneProcess>("process");
-
-export interface SettingEntry {
-  /** The variable. */
-  readonly name: string;
-  readonly description: string;
-  readonly value: unknown;
-  readonly secret: boolean;
-  /** Whether Cortado declared it. */
-  readonly builtIn: boolean;
-  readonly source: "option" | "environment" | "default";
-}
-
-export interface SettingGroup {
-  readonly title: string;
-  readonly settings: readonly SettingEntry[];
-}
-
-/** Every setting of the app, the user's first. Secrets are not masked. */
-export const settingsKey = createKey<readonly SettingGroup[]>("settings");

@@ -1,20 +1,16 @@
 import type { Call } from "../call/call.js";
+import { PathPattern } from "./path-pattern.js";
 
 interface Rule<T> {
-  readonly method: string | undefined;
-  readonly exact: RegExp;
-  readonly loose: RegExp;
-  /** Sorts the more specific rule first. */
-  readonly rank: string;
+  readonly exact: PathPattern;
+  readonly loose: PathPattern;
   readonly value: T;
 }
 
 /** Routers differ on which route such a path leads to, so no rule can be said to cover it. */
 export const ambiguous: unique symbol = Symbol("ambiguous");
 
-const shape = /^(?:([A-Z]+) )?(\/[^\s*?#]*(?:(?<=\/)\*)?)$/;
-
-/** Values by web path: `/login`, `/users/:id` or `/assets/*`, each with an optional method before it. */
+/** Values by path pattern, for guards. */
 export class PathRules<T> {
   readonly #rules: Rule<T>[] = [];
 
@@ -22,15 +18,12 @@ export class PathRules<T> {
     return this.#rules.map(({ value }) => value);
   }
 
-  /** Returns false if `pattern` is not of that form. */
+  /** Returns false if `pattern` is no pattern. */
   add(pattern: string, value: T): boolean {
-    const [, method, path] = shape.exec(pattern) ?? [];
-    if (path === undefined) return false;
-    const kinds = path.split("/").map((segment) => (segment === "*" ? "3" : segment.startsWith(":") ? "2" : "1"));
-    const rank = `${kinds.join("")}0${method ? "0" : "1"}`;
-    const exact = compile(path.replace(/[^\x21-\x7e]+/g, encodeURI));
-    this.#rules.push({ method, exact, loose: compile(loosened(path)), rank, value });
-    this.#rules.sort((a, b) => a.rank.localeCompare(b.rank));
+    const exact = PathPattern.parse(pattern);
+    if (!exact) return false;
+    this.#rules.push({ exact, loose: new PathPattern(exact.method, loosened(exact.path)), value });
+    this.#rules.sort((a, b) => PathPattern.compare(a.exact, b.exact));
     return true;
   }
 
@@ -40,10 +33,8 @@ export class PathRules<T> {
     const path = http.url.split("?", 1)[0] as string;
     const loose = loosened(path);
     if (!path.startsWith("/") || /\/\.\.?(\/|$)|#/.test(loose)) return ambiguous;
-    const applies = ({ method }: Rule<T>): boolean =>
-      !method || method === http.method || (method === "GET" && http.method === "HEAD");
-    const rule = this.#rules.find((candidate) => applies(candidate) && candidate.exact.test(path));
-    const loosely = this.#rules.find((candidate) => applies(candidate) && candidate.loose.test(loose));
+    const rule = this.#rules.find((candidate) => candidate.exact.matches(http.method, path));
+    const loosely = this.#rules.find((candidate) => candidate.loose.matches(http.method, loose));
     return rule === loosely ? rule?.value : ambiguous;
   }
 }
@@ -56,13 +47,5 @@ function loosened(path: string): string {
     .replace(/%(?:25)*([0-9a-f]{2})/gi, (_, hex) => String.fromCharCode(Number.parseInt(hex, 16)));
   const segments = decoded.toLowerCase().split(/[/\\]/);
   const kept = segments.map((segment) => segment.split(";", 1)[0]).filter(Boolean);
-  return `/${kept.join("/")}`;
-}
-
-function compile(path: string): RegExp {
-  const source = path
-    .replace(/[.+^${}()|[\]\\]/g, "\\$&")
-    .replace(/\/:[^/]+/g, "/[^/]+")
-    .replace(/\/\*$/, "(?:/.*)?");
-  return new RegExp(`^${source}$`, "s");
+  return `/${kept.join("/")}`.replace(/[^\x21-\x7e]+/g, encodeURI);
 }

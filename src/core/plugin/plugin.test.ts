@@ -34,7 +34,7 @@ test("what cannot work stops start-up, with both names", async (t) => {
     [[providing("a"), providing("b")], /"a".*"b".*pool/],
     [[plugin("a", { setup: (host) => host.require(key) })], /"a" requires "pool"/],
     [[routing("a", "GET /x"), routing("b", "GET /x")], /"a" and "b" both add the route/],
-    [[routing("a", "/x/:id")], /"a" adds the route "\/x\/:id"/],
+    [[routing("a", "/x*")], /"a" adds the route "\/x\*"/],
     [[routing("a", "/metrics")], /"a" adds the route \/metrics, which is one of Cortado's own pages/],
     [[plugin("a", { setup: (host) => host.use((_, next) => next(), "first") })], /"a".*first/],
     [[plugin("a", { setup: () => Promise.reject(new Error("no broker")) })], /no broker/],

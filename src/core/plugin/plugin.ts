@@ -1,6 +1,6 @@
 import { checkKeys } from "../settings/check-keys.js";
 import type { SettingDeclarations, SettingValues } from "../settings/read.js";
-import type { PluginHost } from "./host.js";
+import type { InitHost, PluginHost } from "./host.js";
 
 /** A feature in one piece, for `app.register`. It keeps no state outside `setup`, so several apps can share it. */
 export interface Plugin<D extends SettingDeclarations = SettingDeclarations> {
@@ -10,6 +10,8 @@ export interface Plugin<D extends SettingDeclarations = SettingDeclarations> {
   readonly settings?: D;
   /** The names of plugins that must be registered too. They are set up first, as Cortado's own always are. */
   readonly needs?: readonly string[];
+  /** Runs as the plugin is registered, to provide what the program may need before the app starts. */
+  init?(host: InitHost): void;
   /** Runs once as the app starts. If it fails, so does start-up. */
   setup(host: PluginHost, settings: SettingValues<D>): unknown;
 }
@@ -31,7 +33,7 @@ export function definePlugin<D extends SettingDeclarations = Record<never, never
   if (typeof plugin?.name !== "string" || plugin.name === "") throw new TypeError("a plugin needs a name");
   const { name, setup, settings = {}, needs = [] } = plugin;
   if (typeof setup !== "function") throw new TypeError(`the plugin "${name}" needs a setup function`);
-  checkKeys(plugin, ["name", "settings", "needs", "setup"]);
+  checkKeys(plugin, ["name", "settings", "needs", "init", "setup"]);
   if (!Array.isArray(needs) || needs.some((needed) => typeof needed !== "string")) {
     throw new TypeError(`the needs of the plugin "${name}" must be a list of plugins' names`);
   }

@@ -14,6 +14,8 @@ export const outerStages = [
 ] as const;
 /** The stages nearest the handler, the outer one first. */
 export const innerStages = ["user", "validation"] as const;
+/** A worker has no caller to guard against, and logs and counts its cycles itself. */
+export const workerStages: readonly Stage[] = ["span", "inspect"];
 export const stages: readonly Stage[] = [...outerStages, ...innerStages];
 
 /** A place in the chain of interceptors. Within a stage, Cortado's own come first. */

@@ -32,17 +32,9 @@ export class Targets<T> {
     }
   }
 
-  ofMethod({ name }: Pick<Operation, "name">): T | undefined {
-    return this.#rpcs.get(name.slice(1));
-  }
-
-  ofService({ method }: Pick<Operation, "method">): T | undefined {
-    return method && this.#rpcs.get(method.parent.typeName);
-  }
-
-  /** The method's own value, or else its service's. */
-  ofRpc(operation: Operation): T | undefined {
-    return this.ofMethod(operation) ?? this.ofService(operation);
+  /** The value of a service or a method, by its full name. */
+  get(name: string): T | undefined {
+    return this.#rpcs.get(name);
   }
 }
 

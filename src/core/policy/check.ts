@@ -1,9 +1,8 @@
-import { rateLimit } from "../../features/limits/rate/rate-limit.js";
-import { priorities } from "../../features/limits/shedding/priority.js";
 import { checkKeys } from "../settings/check-keys.js";
 import { checkNumber, checkOneOf, shown } from "../settings/check-option.js";
 import { SettingsError } from "../settings/read.js";
-import { type MethodPolicy, requirements } from "./method-policy.js";
+import { checkQuota } from "../stores/limiter.js";
+import { type MethodPolicy, priorities, requirements } from "./method-policy.js";
 
 const fields = ["public", "authenticated", ...requirements, "timeoutMs", "rateLimit", "priority", "tool"];
 
@@ -50,6 +49,5 @@ function checkLimits({ timeoutMs, rateLimit: limit, priority }: MethodPolicy): v
   if (priority !== undefined) checkOneOf("priority", priority, priorities);
   if (limit === undefined || limit === false) return;
   if (typeof limit !== "object" || limit === null) throw new TypeError("rateLimit must be an object, or false");
-  // Making one checks its options.
-  rateLimit(limit);
+  if (!("limiter" in limit)) checkQuota(limit);
 }

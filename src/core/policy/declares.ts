@@ -1,5 +1,5 @@
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
-import { registryOf } from "../../transport/rpc/registry.js";
+import { registryOf } from "../codec/registry.js";
 
 /** That of both extensions in `cortado/options.proto`. */
 const optionNumber = 78236;

@@ -1,5 +1,9 @@
-import type { RateLimitOptions } from "../../features/limits/rate/rate-limit.js";
-import type { Priority } from "../../features/limits/shedding/priority.js";
+import type { RateLimitOptions } from "./rate-limit-options.js";
+
+/** Lowest first. */
+export const priorities = ["analytics", "background", "normal", "critical"] as const;
+/** How much a call matters under overload. `analytics` is shed first, and `critical` last. */
+export type Priority = (typeof priorities)[number];
 
 /** Who may call a method, and within what limits: the option `(cortado.method)`, in code. */
 export interface MethodPolicy {

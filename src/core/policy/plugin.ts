@@ -1,24 +1,48 @@
-import { authSettings } from "../../features/auth/settings.js";
-import { limitSettings } from "../../features/limits/settings.js";
+import { isExemptMethod } from "../call/guard.js";
+import { createKey } from "../call/key.js";
+import { mcpKey } from "../plugin/keys.js";
 import type { Plugin } from "../plugin/plugin.js";
 import { definePlugin } from "../plugin/plugin.js";
-import { lazy } from "../settings/lazy.js";
+import { SettingsError } from "../settings/read.js";
 import { declaresPolicy } from "./declares.js";
-import { policiesKey } from "./keys.js";
-import { type PolicySources, policySettings } from "./settings.js";
+import { Policies } from "./resolve.js";
+import type { PolicySources } from "./settings.js";
+import { policySettings } from "./settings.js";
 
-/** Enforces `cortado/options.proto` and the option `methodPolicy`. */
+/** There from the first `afterSetup` hook on. */
+export const policiesKey = createKey<Policies>("policies");
+
+/** Works out each method's policy, once every plugin has added its services. Each guard then reads its own part. */
 export const policyPlugin = (options: PolicySources): Plugin =>
   definePlugin({
     name: "cortado:policy",
-    settings: { ...policySettings, apiKeyHeader: authSettings.apiKeyHeader, loadShedding: limitSettings.loadShedding },
-    async setup(host, settings) {
-      const policies = lazy(async () => (await import("./resolve.js")).resolvePolicies(host.services, options));
-      host.provide(policiesKey, policies);
-      const declared = host.services.some((service) => [service, ...service.methods].some(declaresPolicy));
-      if (!declared && !options.methodPolicy && !settings.requireAccessPolicy) return;
-      const { enforce } = await import("./enforce.js");
-      const sheddingIsChosen = (settings.loadShedding ?? options.shedding) !== undefined;
-      enforce(host, await policies(), { ...settings, sheddingIsChosen });
+    settings: policySettings,
+    setup(host, { requireAccessPolicy }) {
+      host.afterSetup(async () => {
+        const { services, settings } = host;
+        const anyDeclared = services.some((service) => [service, ...service.methods].some(declaresPolicy));
+        const declared = anyDeclared ? (await import("./from-proto.js")).declaredPolicy : () => ({});
+        const shedding = settings.loadShedding === false ? undefined : options.shedding;
+        const policies = new Policies(services, { ...options, shedding }, declared);
+        host.provide(policiesKey, policies);
+
+        const exempt = policies.namesWhere(
+          (policy, method) => isExemptMethod(method) && (policy.public === false || policy.rateLimit),
+        );
+        if (exempt && (anyDeclared || options.methodPolicy)) {
+          throw new SettingsError(`Health and reflection pass every guard, so no policy can guard ${exempt}`);
+        }
+        const unstated =
+          requireAccessPolicy &&
+          policies.namesWhere((policy, method) => policy.public === undefined && !isExemptMethod(method));
+        if (unstated) {
+          throw new SettingsError(
+            `REQUIRE_ACCESS_POLICY is on, and these methods do not state who may call them: ${unstated}. ` +
+              "Give each, or its service, one of public, authenticated, roles, permissions and scopes.",
+          );
+        }
+        const tools = policies.namesWhere(({ tool }) => tool);
+        if (tools && !host.get(mcpKey)) host.log.warn(`no tool is served without app.register(mcp()): ${tools}`);
+      });
     },
   });

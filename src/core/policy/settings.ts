@@ -1,11 +1,8 @@
-import type { AuthOptions } from "../../features/auth/settings.js";
-import type { LimitOptions } from "../../features/limits/settings.js";
-import type { TimeoutOptions } from "../interceptors/plugin.js";
-import { flag } from "../settings/setting.js";
-import type { MethodPolicy } from "./method-policy.js";
+import { setting } from "../settings/setting.js";
+import type { MethodPolicy, Priority } from "./method-policy.js";
 
 export const policySettings = {
-  requireAccessPolicy: flag(
+  requireAccessPolicy: setting.flag(
     "REQUIRE_ACCESS_POLICY",
     "Refuse to start while any method does not state who may call it, in its proto or in code.",
   ),
@@ -15,7 +12,12 @@ export const policySettings = {
 export interface PolicyOptions {
   /** Access and limits by service (`shop.v1.Shop`) or method (`shop.v1.Shop/Refund`). They override the protos'. */
   methodPolicy?: Readonly<Record<string, MethodPolicy>>;
+  /** By service, method or web path, in place of the default timeout. 0 means none. */
+  timeoutsMs?: Readonly<Record<string, number>>;
 }
 
-/** Every option that has a say in a method's policy. */
-export type PolicySources = PolicyOptions & AuthOptions & TimeoutOptions & LimitOptions;
+/** Every option that has a say in a policy. */
+export interface PolicySources extends PolicyOptions {
+  auth?: { public?: readonly string[]; overrides?: Readonly<Record<string, unknown>> };
+  shedding?: { priorities?: Readonly<Record<string, Priority>> };
+}

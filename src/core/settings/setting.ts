@@ -1,3 +1,5 @@
+import { ipRanges } from "../call/ip.js";
+import { isMetadataName } from "../call/metadata.js";
 import { checkKeys } from "./check-keys.js";
 /** One setting: its variable, what it accepts and its default. */
 export interface Setting<T> {
@@ -13,11 +15,11 @@ export interface Setting<T> {
   readonly required: boolean;
   /** Whether its value is kept out of errors and pages. A secret that is set but empty is an error. */
   readonly secret: boolean;
-  /** @internal A text that counts as unset, such as "" for a secret that only turns a feature on. */
+  /** A text that counts as unset, such as "" for a secret that only turns a feature on. */
   readonly unsetText?: string;
-  /** @internal Other tools' names for the variable, read if ours is unset. */
+  /** Other tools' names for the variable, read if ours is unset. */
   readonly aliases?: readonly string[];
-  /** @internal See `lenient`. */
+  /** For a variable that other tools read too, such as `PORT`: a bad value gets a warning and the default. */
   readonly lenient?: boolean;
   /** Reads a variable's text or an option's value. Gives `undefined` for one that it does not accept. */
   parse(raw: unknown): T | undefined;
@@ -101,11 +103,6 @@ export function itemsOf(raw: unknown): string[] {
   return items.map((item) => item.trim()).filter((item) => item !== "");
 }
 
-/** A switch that is off unless it is set. */
-export function flag(name: string, description: string): Setting<boolean> {
-  return setting.boolean(name, { default: false, description });
-}
-
 /** For a variable that is not ours alone, such as `PORT`. A bad value gets a warning and the default. */
 export function lenient<T>(declared: Setting<T>): Setting<T> {
   return { ...declared, lenient: true };
@@ -114,17 +111,6 @@ export function lenient<T>(declared: Setting<T>): Setting<T> {
 /** Also reads these variables, in order, if the setting's own is unset. */
 export function withAliases<T>(declared: Setting<T>, ...aliases: string[]): Setting<T> {
   return { ...declared, aliases };
-}
-
-/** A key that guards nothing of ours. An empty one is the usual way to turn its service off. */
-export function serviceKey(
-  name: string,
-  description: string,
-  accepts = "text",
-  isValid = (text: string): boolean => text !== "",
-): Setting<string | undefined> {
-  const parse = (text: string): string | undefined => (isValid(text) ? text : undefined);
-  return { ...setting.custom(name, accepts, parse, { secret: true, description }), unsetText: "" };
 }
 
 /** Declares settings, for `createApp({ settings })`, a plugin or `readSettings`. */
@@ -176,6 +162,45 @@ export const setting = {
   ): Declared<V, O> {
     const parse = (raw: unknown) => values.find((value) => value.toLowerCase() === bare(raw).toLowerCase());
     return declare<V, O>(name, `one of ${values.join(", ")}`, parse, options);
+  },
+
+  /** A switch that is off unless it is set. */
+  flag(name: string, description: string): Setting<boolean> {
+    return setting.boolean(name, { default: false, description });
+  },
+
+  /** The name of a header, in lower case. */
+  header<O extends SettingOptions<string> = object>(name: string, options?: O): Declared<string, O> {
+    const parse = (text: string) => (isMetadataName(text.toLowerCase()) ? text.toLowerCase() : undefined);
+    return setting.custom<string, O>(name, "a header name", parse, options);
+  },
+
+  /** IP addresses, CIDR ranges, `loopback` and `private`, with commas, as `ipRanges` takes them. */
+  ipRanges<O extends SettingOptions<readonly string[]> = object>(
+    name: string,
+    options?: O,
+  ): Declared<readonly string[], O> {
+    const parse = (text: string): readonly string[] => {
+      ipRanges(itemsOf(text));
+      return itemsOf(text);
+    };
+    return setting.custom<readonly string[], O>(
+      name,
+      "IP addresses, CIDR ranges, loopback or private, with commas",
+      parse,
+      options,
+    );
+  },
+
+  /** The secret key of an outside service. An empty one counts as unset, which is the usual way to turn that service off. */
+  serviceKey(
+    name: string,
+    description: string,
+    accepts = "text",
+    isValid = (text: string): boolean => text !== "",
+  ): Setting<string | undefined> {
+    const parse = (text: string): string | undefined => (isValid(text) ? text : undefined);
+    return { ...setting.custom(name, accepts, parse, { secret: true, description }), unsetText: "" };
   },
 
   /** `parse` gets the trimmed text, or an option's value as text, and refuses it by throwing or with `undefined`. */

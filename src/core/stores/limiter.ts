@@ -31,10 +31,28 @@ export interface Quota {
   burst?: number;
 }
 
-export const quotaKeys = ["limit", "windowMs", "algorithm", "burst"] as const;
+/** A quota that replicas count together. */
+export interface NamedQuota extends Quota {
+  /** Limiters with the same name and quota share their counts. */
+  name: string;
+}
 
-/** A sliding window groups hits into this many slots, which bounds what a key stores whatever its limit. */
-export const slotsPerWindow = 20;
+/** Makes a limiter from a store's own `take`, which gets a checked cost and a key of at most 64 characters. */
+export function createLimiter<D extends Decision | Promise<Decision>>(
+  given: Quota,
+  takeFor: (quota: Required<Quota>) => (key: string, cost: number) => D,
+): { take(key: string, cost?: number): D } {
+  const quota = checkQuota(given);
+  const take = takeFor(quota);
+  return {
+    take(key, cost = 1) {
+      // A cost above the whole quota could never be paid, however long the caller waited.
+      if (cost !== 1) checkNumber("cost", cost, { min: 0, max: quota.burst, whole: true });
+      // Callers choose keys, so a long one is stored as its hash.
+      return take(key.length > 64 ? createHash("sha256").update(key).digest("base64url") : key, cost);
+    },
+  };
+}
 
 export function checkQuota({ limit, windowMs, algorithm = "token-bucket", burst }: Quota): Required<Quota> {
   checkNumber("limit", limit, { min: 1, max: 1e12, whole: true });
@@ -47,24 +65,4 @@ export function checkQuota({ limit, windowMs, algorithm = "token-bucket", burst 
     algorithm,
     burst: checkNumber("burst", burst ?? limit, { min: 1, max: 1e12, whole: true }),
   };
-}
-
-/** A cost above the whole quota could never be admitted. */
-export function checkCost(cost: number, { burst }: Required<Quota>): void {
-  if (cost !== 1) checkNumber("cost", cost, { min: 0, max: burst, whole: true });
-}
-
-/** Callers choose keys, so a long one is stored as its hash. */
-export function shortKey(key: string): string {
-  return key.length > 64 ? hashed(key) : key;
-}
-
-export function hashed(text: string): string {
-  return createHash("sha256").update(text).digest("base64url");
-}
-
-/** A limit's name goes into headers and Redis keys as it is. */
-export function checkName(name: string): void {
-  if (!/^[\w.-]{1,64}$/.test(name))
-    throw new TypeError(`name must be 1 to 64 letters, digits, "_", "." or "-", not "${name}"`);
 }

@@ -5,7 +5,7 @@ import { Timer } from "./timer.js";
 
 const sweepMs = 100;
 /** Timers that a sweep sets must not inherit the async context of the call that happened to schedule it. */
-const outsideCalls = AsyncLocalStorage.snapshot();
+const inRootContext = AsyncLocalStorage.snapshot();
 
 /**
  * A timeout that gets one of Node's timers only if it outlives the next sweep. Most calls end long before, and setting
@@ -27,7 +27,7 @@ export class Deadline {
     if (timeoutMs <= sweepMs || setTimeout !== realSetTimeout) this.#arm(timeoutMs);
     else {
       this.#index = Deadline.#unarmed.push(this) - 1;
-      Deadline.#sweep ??= outsideCalls(() => setTimeout(Deadline.#armAll, sweepMs));
+      Deadline.#sweep ??= inRootContext(() => setTimeout(Deadline.#armAll, sweepMs));
       Deadline.#sweep.ref();
     }
   }

@@ -10,21 +10,3 @@ export function checkOptional(name: string, value: number | undefined, range: Pa
 export function checkTypos(options: object, known: readonly string[]): void {
   checkKeys(options, known, { warn() {} });
 }
-
-export function checkFunction(name: string, value: unknown): void {
-  if (typeof value !== "function") throw new TypeError(`${name} must be a function`);
-}
-
-/** Runs `check`, and puts the name of what it checks before the message of any error. */
-export function checking<T>(subject: string, check: () => T): T {
-  try {
-    return check();
-  } catch (error) {
-    throw naming(subject, error);
-  }
-}
-
-export function naming(subject: string, error: unknown): unknown {
-  if (error instanceof Error) error.message = `${subject}: ${error.message}`;
-  return error;
-}

@@ -1,7 +1,7 @@
-import { checkNumber } from "../settings/check-option.js";
-import { type Carrier, traceMetadata } from "../telemetry/tracing/trace-context.js";
+import { checkFunction, checking, checkNumber } from "../settings/check-option.js";
+import type { Carrier } from "../telemetry/tracing/trace-context.js";
 import { sleep } from "../time/wait.js";
-import { checkFunction, checking, checkTypos } from "./check.js";
+import { checkTypos } from "./check.js";
 import type { WorkerCall, WorkerDefinition, WorkerOptions } from "./definition.js";
 import { Reader } from "./reader.js";
 import { restartPolicy } from "./supervision/restart.js";
@@ -79,8 +79,8 @@ function consumer<T, Unit>(given: ConsumerOptions<T, Unit>, batching: Batching<T
     for (let attempt = 1; ; attempt++) {
       let cycle: Cycle | undefined;
       try {
-        return await owner.runner.cycle({ attempt, metadata: traceMetadata(traceHeaders?.(unit)) }, (call) => {
-          cycle = call;
+        return await owner.runner.cycle({ attempt, headers: traceHeaders?.(unit) }, (call) => {
+          cycle = call as Cycle;
           return run(unit, call);
         });
       } catch (error) {

@@ -3,7 +3,7 @@ import { OpenCalls } from "../call/open-calls.js";
 import type { Operation } from "../call/operation.js";
 import { randomId } from "../call/random-id.js";
 import { messageOf } from "../errors/inspect.js";
-import { LockError } from "./locks/lock.js";
+import { LockError } from "./locks/lock-error.js";
 import type { Host } from "./supervision/config.js";
 import type { WorkerMeter } from "./supervision/metrics.js";
 import { Cycle, type CycleInit, type CycleRunner, type Work } from "./worker-call.js";

@@ -35,8 +35,8 @@ export interface WorkerOptions {
 export interface WorkerDefinition extends WorkerOptions, ScheduleOptions {
   /** One cycle. */
   run(call: WorkerCall): unknown;
-  /** @internal Marks a consumer: its `run` is a read loop, which runs a cycle for each item or job. */
-  consumes?: "items" | "jobs";
+  /** Marks a consumer: its `run` is a read loop, which runs a cycle for each item or job. */
+  consumes?: "items" | "jobs" | "events";
 }
 
 /** One cycle of a worker. */
@@ -59,6 +59,10 @@ export interface WorkerControls {
   readonly name: string;
   /** The names of the children that have not stopped. */
   readonly children: readonly string[];
+  /** Aborts when a stop has used up its time. A consumer then gives back the items that it has not finished. */
+  readonly overran: AbortSignal;
+  /** For a worker that `consumes`: runs one item as a cycle, through the worker's interceptors. Rejects if it fails. */
+  cycle(options: CycleOptions, run: (call: WorkerCall) => unknown): Promise<void>;
   /** Starts a child. Gives `false`, and does nothing, if one has that name already or this worker is stopping. */
   add(child: WorkerDefinition): boolean;
   /** Stops a child. Resolves after its clean-up, to whether there was one of that name. */
@@ -67,6 +71,14 @@ export interface WorkerControls {
   ready(): void;
   /** Stops this worker and its children for good, as a shutdown would. */
   stop(): void;
+}
+
+/** What a consumer knows of one item. */
+export interface CycleOptions {
+  /** Which try this is, from 1. */
+  attempt: number;
+  /** What `injectTraceContext` gave its producer, for the cycle to continue that trace. */
+  headers?: Readonly<Record<string, unknown>> | undefined;
 }
 
 /** How a singleton or a `distributedLock` takes its lock. */

@@ -4,8 +4,8 @@ import { isError } from "../errors/inspect.js";
 import { adopt } from "../errors/wrap.js";
 import { recovery as onUnexpected } from "../interceptors/recovery.js";
 import { checkKeys } from "../settings/check-keys.js";
+import { checkFunction } from "../settings/check-option.js";
 import { tracing } from "../telemetry/tracing/tracing.js";
-import { checkFunction } from "./check.js";
 import { Cycle, isWorkerCall } from "./worker-call.js";
 
 /** Adds `worker` and `attempt` to every line that a cycle writes. */

@@ -1,9 +1,8 @@
-import type { JobQueue } from "../../features/workers/jobs/queue.js";
 import type { Interceptor } from "../call/interceptor.js";
-import { flag } from "../settings/setting.js";
+import { setting } from "../settings/setting.js";
 import type { Locker } from "../stores/locker.js";
 export const workerSettings = {
-  disableWorkers: flag(
+  disableWorkers: setting.flag(
     "DISABLE_WORKERS",
     "Run no workers, on a replica that only serves calls. It can still add jobs.",
   ),
@@ -15,6 +14,4 @@ export interface WorkersOptions {
   workerInterceptors?: readonly Interceptor[];
   /** What singletons lock with, in place of `REDIS_URL`. */
   locker?: Locker;
-  /** Queues that this app adds jobs to. One that a worker of the app consumes need not be listed. */
-  queues?: readonly JobQueue<unknown>[];
 }

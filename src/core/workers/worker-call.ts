@@ -23,10 +23,6 @@ export type Work = (call: Cycle) => unknown;
 export interface CycleRunner extends WorkerControls {
   readonly path: string;
   readonly logLevel: LogLevel | undefined;
-  /** Aborts at the deadline of a graceful stop. */
-  readonly overran: AbortSignal;
-  /** Runs `work` as one cycle, through the worker's interceptors, and rejects if it fails. */
-  cycle(init: CycleInit, work: Work): Promise<void>;
 }
 
 /** @internal A `WorkerCall`, with what only the supervisor and our own consumers use. */

@@ -1,4 +1,4 @@
-import { currentCall } from "../../core/call/call.js";
+import { currentCall } from "cortado/plugin";
 import type { Policy } from "./policy.js";
 
 /**

@@ -1,10 +1,15 @@
-import { type Authenticator, type PrincipalInit, principalOf } from "../../core/auth/authenticator.js";
-import type { Call } from "../../core/call/call.js";
-import { andThen, claimedHeader } from "../../core/call/guard.js";
-import { checkHeaderName } from "../../core/call/header-name.js";
-import { Code } from "../../core/errors/code.js";
-import { refusal } from "../../core/errors/status-error.js";
-import { checkKeys } from "../../core/settings/check-keys.js";
+import {
+  type Authenticator,
+  andThen,
+  type Call,
+  Code,
+  checkHeaderName,
+  checkKeys,
+  claimedHeader,
+  type PrincipalInit,
+  principalOf,
+  refusal,
+} from "cortado/plugin";
 import type { KeyManager } from "./api-keys/manager.js";
 import { checkSecrets, deepFreeze, secretFinder, sha256 } from "./secrets.js";
 

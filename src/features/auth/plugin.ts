@@ -1,20 +1,15 @@
-import type { Authenticator } from "../../core/auth/authenticator.js";
-import { createKey } from "../../core/call/key.js";
-import type { Operation } from "../../core/call/operation.js";
-import type { Plugin } from "../../core/plugin/plugin.js";
-import { definePlugin } from "../../core/plugin/plugin.js";
-import type { Setting } from "../../core/settings/setting.js";
-import type { AuthOptions } from "./settings.js";
+import {
+  type Authenticator,
+  definePlugin,
+  type Interceptor,
+  type Plugin,
+  type PluginHost,
+  type Setting,
+} from "cortado/plugin";
+import type { AuthOptions, AuthSettings } from "./settings.js";
 import { authSettings } from "./settings.js";
-/** Who admits calls to a method, for the API docs. Absent while authentication is off. */
-export const authenticatorsKey = createKey<(operation: Operation) => readonly Authenticator[]>("authenticators");
 
-/** Whether a method is public, where its policy says. That outranks the option `auth`, which it takes into account. */
-export const publicMethodsKey = createKey<(operation: Operation) => boolean | undefined>("public methods");
-
-/** The headers that carry credentials, which nobody may be shown. */
-export const credentialHeadersKey = createKey<readonly string[]>("credential headers");
-
+/** Adds the authenticators that the settings and the option `auth` describe, and gives each call its tenant. */
 export const authPlugin = (options: AuthOptions): Plugin =>
   definePlugin({
     name: "cortado:auth",
@@ -22,12 +17,38 @@ export const authPlugin = (options: AuthOptions): Plugin =>
     async setup(host, settings) {
       const isOn = ([key, declared]: [string, Setting<unknown>]): boolean =>
         /^(jwt|apiKeys|internalService)/.test(key) && Reflect.get(settings, key) !== declared.default;
-      const headers = [settings.apiKeyHeader, settings.internalSecretHeader];
-      host.provide(credentialHeadersKey, headers);
-      if (!Object.entries(authSettings).some(isOn) && !options.auth && !options.tenants) return;
-      const isPublic = (operation: Operation): boolean | undefined => host.get(publicMethodsKey)?.(operation);
-      const wired = await (await import("./wiring.js")).wireAuthentication(host, settings, options, isPublic);
-      headers.push(...wired.headers);
-      host.provide(authenticatorsKey, wired.authenticatorsOf);
+      const configured = Object.entries(authSettings).some(isOn) ? await fromSettings(host, settings) : [];
+      for (const one of [...configured, ...(options.auth?.authenticators ?? [])]) host.authenticator(one);
+      useTenants(host, settings, options);
+      if (settings.jwtEndStreamsAtExpiry) {
+        const ending = (await import("./jwt/expiry.js")).endAtExpiry(settings.jwtClockToleranceSeconds);
+        host.useEach(({ kind, streaming }) => (kind === "web" || streaming ? ending : undefined), "auth");
+      }
     },
   });
+
+async function fromSettings(host: PluginHost, settings: AuthSettings): Promise<Authenticator[]> {
+  const { apiKeys: keys, apiKeyHeader, internalServiceSecret: secret, internalSecretHeader } = settings;
+  const { apiKeys, internalSecret } = await import("./header-secrets.js");
+  const { jwtFromSettings } = await import("./jwt/from-settings.js");
+  return [
+    await jwtFromSettings(host, settings),
+    keys && apiKeys(keys, { header: apiKeyHeader }),
+    secret ? internalSecret(secret, { header: internalSecretHeader }) : undefined,
+  ].filter((authenticator) => authenticator !== undefined);
+}
+
+/** Tenants are on if a setting or an authenticator asks for them. The option `tenants` wins. */
+function useTenants(host: PluginHost, settings: AuthSettings, { tenants: given, auth }: AuthOptions): void {
+  const { jwtTenantClaim, jwtTenantHeader: header, jwtRequireTenant: required } = settings;
+  const options = given ? { header, ...given } : { header, required };
+  if (options.header) host.acceptHeader(options.header);
+  let interceptor: Interceptor | undefined;
+  host.useEach(() => interceptor, "auth");
+  host.afterSetup(async () => {
+    const authenticators = [...host.authenticators, ...Object.values(auth?.overrides ?? {}).flat()];
+    if (given || jwtTenantClaim || header || required || authenticators.some(({ hasTenants }) => hasTenants)) {
+      interceptor = (await import("./tenants.js")).tenants(options);
+    }
+  });
+}

@@ -1,7 +1,4 @@
-import { authorize } from "../../core/auth/authorize.js";
-import type { Principal } from "../../core/call/identity.js";
-import type { Interceptor } from "../../core/call/interceptor.js";
-import { checkKeys } from "../../core/settings/check-keys.js";
+import { authorize, checkKeys, type Interceptor, type Principal } from "cortado/plugin";
 
 /** What one role of a policy may do. */
 export interface RoleDefinition {

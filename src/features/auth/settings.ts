@@ -1,8 +1,4 @@
-import { type Authenticator, defaultTimeoutSeconds, maxTimeoutSeconds } from "../../core/auth/authenticator.js";
-import { headerSetting } from "../../core/call/header-name.js";
-import type { SettingValues } from "../../core/settings/read.js";
-import type { Setting } from "../../core/settings/setting.js";
-import { flag, setting } from "../../core/settings/setting.js";
+import { type AuthenticationOptions, type Setting, type SettingValues, setting } from "cortado/plugin";
 import { providers } from "./jwt/presets.js";
 import type { TenantOptions } from "./tenants.js";
 
@@ -15,7 +11,10 @@ export const authSettings = {
   jwtSecret: secret("JWT_SECRET", "Admit bearer tokens signed with this secret (HS256). Use 32 bytes or more."),
   jwtPublicKey: secret("JWT_PUBLIC_KEY", "Admit bearer tokens that this key verifies: PEM, a certificate or a JWK."),
   jwtJwksUrl: secret("JWT_JWKS_URL", "Admit bearer tokens that a key from this URL verifies."),
-  jwtDiscovery: flag("JWT_DISCOVERY", "Admit bearer tokens of `JWT_ISSUER`, whose keys OpenID discovery finds."),
+  jwtDiscovery: setting.flag(
+    "JWT_DISCOVERY",
+    "Admit bearer tokens of `JWT_ISSUER`, whose keys OpenID discovery finds.",
+  ),
   jwtAlgorithms: setting.list("JWT_ALGORITHMS", {
     description: "The algorithms that a token may use. By default those that go with the keys.",
   }),
@@ -36,40 +35,28 @@ export const authSettings = {
   jwtRolesClaim: setting.list("JWT_ROLES_CLAIM", { description: "Where a token's roles are, such as `app.roles`." }),
   jwtScopesClaim: setting.list("JWT_SCOPES_CLAIM", { description: "Where its scopes are." }),
   jwtTenantClaim: setting.list("JWT_TENANT_CLAIM", { description: "Where its tenants are." }),
-  jwtTenantHeader: headerSetting("JWT_TENANT_HEADER", {
+  jwtTenantHeader: setting.header("JWT_TENANT_HEADER", {
     description: "The header in which a caller picks one of its tenants.",
   }),
-  jwtRequireTenant: flag("JWT_REQUIRE_TENANT", "Refuse a call that has no tenant, unless it is public."),
-  jwtEndStreamsAtExpiry: flag("JWT_END_STREAMS_AT_EXPIRY", "End a stream or a WebSocket when its token expires."),
-  authenticatorTimeoutSeconds: setting.number("AUTHENTICATOR_TIMEOUT_IN_SECONDS", {
-    default: defaultTimeoutSeconds,
-    min: 0.001,
-    max: maxTimeoutSeconds,
-    description: "How long one authenticator may take before the call gets `UNAVAILABLE`.",
-  }),
+  jwtRequireTenant: setting.flag("JWT_REQUIRE_TENANT", "Refuse a call that has no tenant, unless it is public."),
+  jwtEndStreamsAtExpiry: setting.flag(
+    "JWT_END_STREAMS_AT_EXPIRY",
+    "End a stream or a WebSocket when its token expires.",
+  ),
   apiKeys: setting.list("API_KEYS", { secret: true, description: "Admit callers who send one of these keys." }),
-  apiKeyHeader: headerSetting("API_KEY_HEADER", {
+  apiKeyHeader: setting.header("API_KEY_HEADER", {
     default: "x-api-key",
     description: "The header that carries one of `API_KEYS`.",
   }),
   internalServiceSecret: secret("INTERNAL_SERVICE_SECRET", "Admit other services that send this secret."),
-  internalSecretHeader: headerSetting("INTERNAL_SECRET_HEADER", {
+  internalSecretHeader: setting.header("INTERNAL_SECRET_HEADER", {
     default: "x-internal-secret",
     description: "The header that carries `INTERNAL_SERVICE_SECRET`.",
   }),
 };
 
 /** The options of `createApp` for authentication and tenants. */
-export interface AuthOptions {
-  /** Authenticators of your own, and the methods and paths that need none or need others. */
-  auth?: {
-    /** Tried after those that the settings switch on. Any one admits. */
-    authenticators?: readonly Authenticator[];
-    /** Services, methods and web paths that need no credentials. */
-    public?: readonly string[];
-    /** Services, methods and web paths that accept these authenticators, and none of the app's. */
-    overrides?: Readonly<Record<string, Authenticator | readonly Authenticator[]>>;
-  };
+export interface AuthOptions extends AuthenticationOptions {
   /** Gives each call a tenant, right after authentication. */
   tenants?: TenantOptions;
 }

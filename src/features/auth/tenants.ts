@@ -1,12 +1,17 @@
-import { missing, publicCall } from "../../core/auth/authenticate.js";
-import type { Call } from "../../core/call/call.js";
-import { andThen, claimedHeader, guard } from "../../core/call/guard.js";
-import { checkHeaderName } from "../../core/call/header-name.js";
-import type { Principal } from "../../core/call/identity.js";
-import type { Interceptor } from "../../core/call/interceptor.js";
-import { Code } from "../../core/errors/code.js";
-import { isUnexpected, refusal } from "../../core/errors/status-error.js";
-import { checkKeys } from "../../core/settings/check-keys.js";
+import { isUnexpected } from "cortado/errors";
+import {
+  andThen,
+  type Call,
+  Code,
+  checkHeaderName,
+  checkKeys,
+  claimedHeader,
+  guard,
+  type Interceptor,
+  isPublic,
+  type Principal,
+  refusal,
+} from "cortado/plugin";
 import { listOf, namesAt } from "./jwt/claims.js";
 
 /** Where a call's tenant comes from, and who may enter it. */
@@ -35,9 +40,9 @@ export function tenants(options: TenantOptions = {}): Interceptor {
   const requestedBy = requestedTenant(options);
   const resolve = (call: Call): Promise<void> | void => {
     const { principal } = call;
-    const needed = required && !call.get(publicCall);
+    const needed = required && !isPublic(call);
     if (!principal && !anonymous) {
-      if (needed) throw missing();
+      if (needed) throw refusal(Code.Unauthenticated, "credentials are missing");
       return;
     }
     const own = principal ? tenantsOf(principal, claim) : [];

@@ -1,40 +1,22 @@
-import type { DescMethod, DescService } from "@bufbuild/protobuf";
-import { Code } from "../../core/errors/code.js";
-import { refusal } from "../../core/errors/status-error.js";
-import type { HttpRules } from "../../transport/protocol/rest/plugin.js";
-import type { JobQueue } from "../workers/jobs/queue.js";
-import { startOf } from "./kept.js";
+import { context, createContextKey } from "@opentelemetry/api";
+import { messageOf } from "cortado/errors";
+import { Code, type Inspector, type PageHandler, type PathParams, refusal } from "cortado/plugin";
 import { framedHtml, linksOf, type Mail } from "./mail/mail.js";
 import type { Mailbox } from "./mail/mailbox.js";
+import { maskSettings } from "./mask.js";
 import { describeServices } from "./methods.js";
+import type { Panel, PanelSection } from "./panel.js";
 import { themed } from "./plan-picture.js";
 import type { Recorder } from "./recorder.js";
 
-/** What the app gives the dashboard to show. The functions give JSON, and are asked anew for each request. */
+/** What the dashboard shows. */
 export interface Sources {
+  readonly inspect: Inspector;
   readonly recorder: Recorder;
   readonly mailbox: Mailbox;
-  readonly services: readonly DescService[];
-  readonly httpRules: HttpRules | undefined;
-  readonly policies: ReadonlyMap<DescMethod, readonly string[]>;
   readonly plans: ReadonlyMap<string, { toSvg(): Promise<string> }>;
-  readonly queues: readonly JobQueue<unknown>[];
+  readonly panels: readonly Panel[];
   about(): object;
-  webRoutes(): Promise<object[]>;
-  settings(): object[];
-  health(): Promise<object>;
-  workers(): readonly object[];
-}
-
-/** An answer that is not JSON. */
-export class Content {
-  readonly body: string | Uint8Array;
-  readonly headers: Record<string, string>;
-
-  constructor(type: string, body: string | Uint8Array, headers: Record<string, string> = {}) {
-    this.body = body;
-    this.headers = { "content-type": type, ...headers };
-  }
 }
 
 /** Even in a tab of its own, such content runs no script, has no origin and loads nothing. */
@@ -43,42 +25,48 @@ const inert = {
     "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:; frame-ancestors 'self'",
 };
 
-/** By method and path. Each `*` is one segment, and an argument. */
-export type Api = Record<string, (...segments: string[]) => unknown>;
-
-export function createApi(sources: Sources): Api {
-  const { recorder, mailbox, plans, queues } = sources;
-  const mail = (id?: string): Mail => find("mail", mailbox.mails, (one) => one.id === id);
-  const queue = (name?: string) => find("queue", queues, (one) => one.name === name);
+/** The page's data, by path patterns below `api/`. */
+export function createApi(sources: Sources): Record<string, PageHandler> {
+  const { inspect, recorder, mailbox, plans, panels } = sources;
+  const json =
+    (read: (params: PathParams) => unknown): PageHandler =>
+    async ({ params }) => ({ json: (await read(params)) ?? {} });
+  const mail = ({ id }: PathParams): Mail => find("mail", mailbox.mails, (one) => one.id === id);
+  const panel = ({ panel }: PathParams): Panel => find("panel", panels, ({ title }) => title === panel);
   return {
-    "GET about": sources.about,
-    "GET calls": () => recorder.records.map(({ summary }) => summary),
-    "GET calls/*": (id) => find("call", recorder.records, ({ summary }) => summary.id === id).detail(),
-    "DELETE calls": () => recorder.clear(),
-    "GET sql": () => recorder.sql(),
-    "GET routes": async () => ({
-      services: describeServices(sources.services, sources.httpRules, sources.policies),
-      web: await sources.webRoutes(),
+    "GET about": json(sources.about),
+    "GET calls": json(() => recorder.records.map(({ summary }) => summary)),
+    "GET calls/:id": json(({ id }) => find("call", recorder.records, ({ summary }) => summary.id === id).detail()),
+    "DELETE calls": json(() => recorder.clear()),
+    "GET sql": json(() => recorder.sql()),
+    "GET routes": json(async () => ({
+      services: describeServices(await inspect.methods()),
+      web: await inspect.webRoutes(),
+    })),
+    "GET settings": json(() => maskSettings(inspect.settings())),
+    "GET health": json(() => untraced(inspect.health)),
+    "GET workers": json(inspect.workers),
+    "GET plans": json(() => [...plans.keys()]),
+    "GET plans/:name": async ({ params }) => {
+      const [, plan] = find("plan", [...plans], ([key]) => key === params.name);
+      return { headers: { ...inert, "content-type": "image/svg+xml" }, body: themed(await plan.toSvg()) };
+    },
+    "GET panels/:panel": json((params) => sectionsOf(panel(params))),
+    "POST panels/:panel/:section/:action": json(async (params) => {
+      const { actions = [] } = find("section", await panel(params).read(), ({ title }) => title === params.section);
+      await find("action", actions, ({ label }) => label === params.action).run();
     }),
-    "GET settings": sources.settings,
-    "GET health": sources.health,
-    "GET workers": sources.workers,
-    "GET plans": () => [...plans.keys()],
-    "GET plans/*": async (name) => {
-      const [, plan] = find("plan", [...plans], ([key]) => key === name);
-      return new Content("image/svg+xml", themed(await plan.toSvg()), inert);
-    },
-    "GET queues": () => Promise.all(queues.map(describeQueue)),
-    "POST queues/*/retry": (name) => queue(name).retryFailed(),
-    "POST queues/*/purge": (name) => queue(name).purge(),
-    "GET mail": () => mailbox.mails.map(({ id, timeMs, to, subject }) => ({ id, timeMs, to, subject })).reverse(),
-    "DELETE mail": () => mailbox.clear(),
-    "GET mail/*": (id) => describeMail(mail(id)),
-    "GET mail/*/html": (id) => new Content("text/html; charset=utf-8", framedHtml(mail(id)), inert),
-    "GET mail/*/attachments/*": (id, index) => {
-      const { content } = find("attachment", mail(id).attachments, (_, i) => String(i) === index);
-      return new Content("application/octet-stream", content, { ...inert, "content-disposition": "attachment" });
-    },
+    "GET mail": json(() => mailbox.mails.map(({ id, timeMs, to, subject }) => ({ id, timeMs, to, subject })).reverse()),
+    "DELETE mail": json(() => mailbox.clear()),
+    "GET mail/:id": json((params) => describeMail(mail(params))),
+    "GET mail/:id/html": ({ params }) => ({
+      headers: { ...inert, "content-type": "text/html; charset=utf-8" },
+      body: framedHtml(mail(params)),
+    }),
+    "GET mail/:id/attachments/:index": ({ params }) => ({
+      headers: { ...inert, "content-type": "application/octet-stream", "content-disposition": "attachment" },
+      body: find("attachment", mail(params).attachments, (_, i) => String(i) === params.index).content,
+    }),
   };
 }
 
@@ -88,15 +76,20 @@ function find<T>(what: string, list: readonly T[], test: (item: T, index: number
   return found;
 }
 
-/** One queue whose Redis is down does not hide the others. */
-async function describeQueue(queue: JobQueue<unknown>): Promise<object> {
+async function sectionsOf(panel: Panel): Promise<readonly PanelSection[]> {
   try {
-    const [counts, jobs] = await Promise.all([queue.counts(), queue.failed(20)]);
-    const failed = jobs.map((job) => ({ ...job, data: startOf(JSON.stringify(job.data) ?? "", 1024) }));
-    return { name: queue.name, counts, failed };
+    return await untraced(() => panel.read());
   } catch (error) {
-    return { name: queue.name, error: (error as Error).message };
+    return [{ title: panel.title, error: messageOf(error) }];
   }
+}
+
+/** The key under which OpenTelemetry's SDK looks for the wish to record nothing. */
+const suppressTracing = createContextKey("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
+
+/** The page polls, and the queries behind its answers must not fill the SQL view. */
+function untraced<T>(read: () => T): T {
+  return context.with(context.active().setValue(suppressTracing, true), read);
 }
 
 function describeMail(mail: Mail): object {

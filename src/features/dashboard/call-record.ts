@@ -1,13 +1,7 @@
 import type { DescMessage, Message } from "@bufbuild/protobuf";
-import type { Call } from "../../core/call/call.js";
-import { randomId } from "../../core/call/random-id.js";
-import { Code, httpStatusOf } from "../../core/errors/code.js";
-import { attempt } from "../../core/errors/inspect.js";
-import { type PlainObject, plainFields } from "../../core/errors/json/plain.js";
-import { codeOf } from "../../core/errors/status-error.js";
-import { isFaultCode } from "../../core/errors/traits.js";
-import { maskedJson } from "../../core/interceptors/access-log/message-json.js";
-import type { LogFields } from "../../core/log/context.js";
+import { attempt, codeOf, httpStatusOf, isFaultCode } from "cortado/errors";
+import type { LogFields } from "cortado/log";
+import { type Call, Code, maskedJson, type PlainObject, plainFields, randomId } from "cortado/plugin";
 import { type Cause, describeFailure } from "./failure.js";
 import { Kept, startOf } from "./kept.js";
 import { maskHeaders, maskQuery, type Pairs } from "./mask.js";
@@ -125,8 +119,8 @@ export class CallRecord {
       facts: plainFields({ peer: peer?.address, route: http?.route, principal: principal?.subject, tenant }),
       headers: {
         request: mask(isWeb ? Object.entries(http?.headers ?? {}) : call.metadata),
-        response: mask([...(http?.usedHeaders ?? []), ...(call.usedHeaders ?? [])]),
-        trailers: mask(call.usedTrailers),
+        response: mask([...(http?.responseHeaders ?? []), ...call.responseHeaders]),
+        trailers: mask(call.responseTrailers),
       },
     };
   }

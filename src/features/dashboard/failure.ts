@@ -1,7 +1,5 @@
 import { isAbsolute, relative } from "node:path";
-import { type ErrorJson, errorToJson } from "../../core/errors/json/to-json.js";
-import type { Frame } from "../../core/errors/stack/frame.js";
-import { sourceAround } from "../../core/errors/stack/source.js";
+import { type ErrorJson, errorToJson, type Frame, sourceAround } from "cortado/errors";
 
 /** How many of one error's own frames come with their source. */
 const maxSources = 5;

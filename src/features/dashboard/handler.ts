@@ -1,12 +1,7 @@
 import { readFile } from "node:fs/promises";
-import { Code, httpStatusOf } from "../../core/errors/code.js";
-import { messageOf } from "../../core/errors/inspect.js";
-import { codeOf, refusal } from "../../core/errors/status-error.js";
-import type { Exchange, ExchangeHandler } from "../../transport/server/exchange.js";
-import type { AccessCheck } from "./access.js";
-import { type Api, Content } from "./api.js";
-import type { LiveCalls } from "./live.js";
-import { type Relay, RenamedExchange } from "./relay.js";
+import { codeOf, httpStatusOf, messageOf } from "cortado/errors";
+import { Code, type PageHandler, type PageResponse, type PluginHost, refusal } from "cortado/plugin";
+import { dashboardGuard } from "./access.js";
 
 const base = "/_cortado/";
 
@@ -34,72 +29,54 @@ const assetTypes: Readonly<Record<string, string>> = {
   svg: "image/svg+xml",
 };
 
-interface Parts {
-  readonly api: Api;
-  readonly live: LiveCalls;
-  readonly check: AccessCheck;
-  readonly relay: Relay;
-}
-
-/** Answers every path below `/_cortado/`. None of these requests is a call, unless it tries a method or a route. */
-export function dashboardHandler({ api, live, check, relay }: Parts): ExchangeHandler {
-  const routes = Object.entries(api).map(([route, answer]) => ({
-    pattern: new RegExp(`^${route.replace(" ", " api/").replaceAll("*", "([^/]+)")}$`),
-    answer,
-  }));
-
-  async function serve(exchange: Exchange): Promise<void> {
-    const name = exchange.path.slice(base.length);
-    const reason = check(exchange, name === "");
-    if (reason) throw refusal(Code.PermissionDenied, reason);
-    // Relative, so that it holds behind a proxy that adds a prefix.
-    if (!exchange.path.startsWith(base)) return exchange.respond(308, { location: `.${base}` });
-    if (exchange.method === "GET" && name === "api/events") {
-      if (!live.hasRoom) throw refusal(Code.Unavailable, "the dashboard takes no more streams");
-      return live.serve(exchange, headers);
-    }
-    const [, port, url] = /^api\/try\/(grpc|http)(\/.*)$/.exec(exchange.url.slice(base.length)) ?? [];
-    if (url && !url.startsWith(base)) {
-      exchange.addHeader("content-security-policy", "sandbox");
-      return relay(port as "grpc" | "http", new RenamedExchange(exchange, url));
-    }
-    const method = exchange.method === "HEAD" ? "GET" : exchange.method;
-    for (const { pattern, answer } of routes) {
-      const segments = pattern.exec(`${method} ${name}`)?.slice(1);
-      if (segments) return send(exchange, 200, await answer(...segments.map(decoded)));
-    }
-    const asset = method === "GET" ? await readAsset(name || "index.html") : undefined;
-    if (!asset) throw refusal(Code.NotFound, "the dashboard has no such page");
-    send(exchange, 200, asset);
-  }
-
-  return (exchange) => {
-    if (!`${exchange.path}/`.startsWith(base)) return false;
-    serve(exchange).catch((error) => {
-      const code = codeOf(error);
-      send(exchange, httpStatusOf(code), { code, message: messageOf(error) });
+/** Serves every path below `/_cortado/`. None of these requests is a call, unless it tries a method or a route. */
+export function serveDashboard(host: PluginHost, api: Record<string, PageHandler>): void {
+  const refuses = dashboardGuard(host.settings);
+  const add = (pattern: string, handler: PageHandler): void =>
+    host.page(pattern, async (request) => {
+      try {
+        const reason = refuses(request, request.path.slice(base.length) === "");
+        if (reason) throw refusal(Code.PermissionDenied, reason);
+        const answer = await handler(request);
+        return answer.forward ? answer : { ...answer, headers: { ...headers, ...answer.headers } };
+      } catch (error) {
+        return {
+          status: httpStatusOf(codeOf(error)),
+          headers,
+          json: { code: codeOf(error), message: messageOf(error) },
+        };
+      }
     });
-    return true;
-  };
-}
 
-function send(exchange: Exchange, status: number, answer: unknown): void {
-  const content = answer instanceof Content ? answer : new Content("application/json", JSON.stringify(answer ?? {}));
-  exchange.respond(status, { ...headers, ...content.headers }, content.body);
-}
-
-function decoded(segment: string): string {
-  try {
-    return decodeURIComponent(segment);
-  } catch {
-    throw refusal(Code.InvalidArgument, "the path has a malformed escape");
+  for (const [route, handler] of Object.entries(api)) add(route.replace(" ", ` ${base}api/`), handler);
+  // The page tries a method through its own origin, since a browser counts the method's port as another.
+  for (const port of ["grpc", "http"] as const) {
+    const prefix = `${base}api/try/${port}`;
+    add(`${prefix}/*`, ({ url: asked, peer }) => {
+      const url = asked.slice(prefix.length);
+      if (!url.startsWith("/") || url.startsWith(base)) throw noSuchPage();
+      // The handshake is what checks a certificate, and this way in would go round it.
+      if (host.settings.tlsClientCaFile !== undefined && !peer.certificate) {
+        throw refusal(Code.PermissionDenied, "this app asks for client certificates, so call its own port");
+      }
+      return { headers: { "content-security-policy": "sandbox" }, forward: { port, url } };
+    });
   }
+  add(`${base}*`, ({ method, path }) => {
+    // Relative, so that it holds behind a proxy that adds a prefix.
+    if (!path.startsWith(base)) return { status: 308, headers: { location: `.${base}` } };
+    if (method !== "GET" && method !== "HEAD") throw noSuchPage();
+    return readAsset(path.slice(base.length) || "index.html");
+  });
 }
+
+const noSuchPage = (): Error => refusal(Code.NotFound, "the dashboard has no such page");
 
 /** No name that fits has a dot but its extension's, so none leads out of the folder. */
-async function readAsset(name: string): Promise<Content | undefined> {
+async function readAsset(name: string): Promise<PageResponse> {
   const type = assetTypes[/^(?:[a-z-]+\/)?[a-z-]+\.(html|css|js|svg)$/.exec(name)?.[1] ?? ""];
   const body =
     type && (await readFile(new URL(`../../features/dashboard/page/${name}`, import.meta.url)).catch(() => undefined));
-  return type && body ? new Content(type, body) : undefined;
+  if (!type || !body) throw noSuchPage();
+  return { headers: { "content-type": type }, body };
 }

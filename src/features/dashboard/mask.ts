@@ -1,15 +1,13 @@
-import { type Plain, plainFields } from "../../core/errors/json/plain.js";
-import { scrubFields, scrubText } from "../../core/errors/scrub.js";
-import type { SettingEntry, SettingGroup } from "../../core/plugin/keys.js";
+import { isSecretName, type Plain, plainFields, type SettingEntry, type SettingGroup, scrubText } from "cortado/plugin";
 
 const masked = "[redacted]";
 
 export type Pairs = [name: string, value: string][];
 
 /** It errs more than error reports do towards hiding: `X-Shop-Key` and `SLACK_WEBHOOK` count here. */
-function isSecretName(name: string): boolean {
+function looksSecret(name: string): boolean {
   const wary = /(^|[-_])(keys?|pass|pwd|auth|jwt|sig|salt|session|webhook)([-_]|$)/i;
-  return (wary.test(name) && !/idempotency.key$/i.test(name)) || scrubFields({ [name]: "" }, [])[name] !== "";
+  return (wary.test(name) && !/idempotency.key$/i.test(name)) || isSecretName(name);
 }
 
 /** Masks the credentials in any URL or connection string that a text holds. */
@@ -21,7 +19,7 @@ function maskUrls(text: string): string {
 
 export function maskQuery(text: string): string {
   const maskPair = (pair: string, start: string, name: string): string =>
-    isSecretName(name) ? `${start}${name}=${masked}` : pair;
+    looksSecret(name) ? `${start}${name}=${masked}` : pair;
   return scrubText(text.replace(/([?&;#])([\w.-]{1,64})=[^&;#\s]+/g, maskPair));
 }
 
@@ -30,7 +28,7 @@ export function maskHeaders(headers: Iterable<[string, unknown]> | undefined, se
   return [...(headers ?? [])].flatMap(([name, values]): Pairs => {
     if (name.startsWith(":")) return [];
     const bare = name.replace(/^(grpcgateway-|grpc-metadata-)+/, "");
-    const secret = secretNames.has(bare) || secretNames.has(name) || isSecretName(bare);
+    const secret = secretNames.has(bare) || secretNames.has(name) || looksSecret(bare);
     return [values ?? []].flat().map((value) => [name, secret ? masked : maskQuery(String(value))]);
   });
 }
@@ -41,7 +39,7 @@ export function maskValue(value: unknown): string {
     if (typeof item === "string") return maskUrls(item);
     if (typeof item !== "object" || item === null) return item;
     if (Array.isArray(item)) return item.map(mask);
-    return Object.fromEntries(Object.entries(item).map(([key, own]) => [key, isSecretName(key) ? masked : mask(own)]));
+    return Object.fromEntries(Object.entries(item).map(([key, own]) => [key, looksSecret(key) ? masked : mask(own)]));
   };
   const text = (item: Plain): string => (typeof item === "object" ? JSON.stringify(item) : String(item));
   const plain = mask(plainFields({ value }).value ?? String(value));
@@ -59,7 +57,7 @@ export function maskSettings(groups: readonly SettingGroup[]): ShownSettings[] {
     title,
     settings: settings.map(({ name, description, value, secret, builtIn, source }) => {
       // Ours say whether they are secret. A user may have forgotten to.
-      const hidden = secret || (!builtIn && isSecretName(name) && typeof value !== "boolean");
+      const hidden = secret || (!builtIn && looksSecret(name) && typeof value !== "boolean");
       return { name, description, value: value === undefined ? undefined : hidden ? masked : maskValue(value), source };
     }),
   }));

@@ -1,31 +1,26 @@
-import { create, type DescMethod, type DescService, toJsonString } from "@bufbuild/protobuf";
-import { attempt } from "../../core/errors/inspect.js";
-import { commentOf } from "../../transport/openapi/comments.js";
-import { unique } from "../../transport/openapi/paths.js";
-import type { HttpRules } from "../../transport/protocol/rest/plugin.js";
+import { create, type DescMethod, toJsonString } from "@bufbuild/protobuf";
+import { attempt } from "cortado/errors";
+import type { MethodSummary } from "cortado/plugin";
 
-/** Each method with its REST routes and its policy. `anchor` is where Swagger UI shows a route. */
-export function describeServices(
-  services: readonly DescService[],
-  rules: HttpRules | undefined,
-  policies: ReadonlyMap<DescMethod, readonly string[]>,
-): object[] {
-  const operationIds = new Set<string>();
-  const describe = (method: DescMethod): object => ({
+/** Each service with its methods. `anchor` is where Swagger UI shows a route. */
+export function describeServices(methods: readonly MethodSummary[]): object[] {
+  const describe = ({ method, comment, policy, routes }: MethodSummary): object => ({
     name: method.name,
     kind: method.methodKind,
-    comment: commentOf(method),
+    comment,
     input: method.input.name,
     output: method.output.name,
-    policy: policies.get(method) ?? [],
+    policy,
     example: exampleOf(method),
-    rules: (rules?.get(method) ?? []).map(({ httpMethod, template }) => ({
-      method: httpMethod,
-      path: template.text,
-      anchor: `#/${method.parent.typeName}/${unique(`${method.parent.name}_${method.name}`, operationIds)}`,
+    rules: routes.map(({ operationId, ...route }) => ({
+      ...route,
+      anchor: `#/${method.parent.typeName}/${operationId}`,
     })),
   });
-  return services.map((service) => ({ name: service.typeName, methods: service.methods.map(describe) }));
+  return [...new Set(methods.map(({ method }) => method.parent))].map((service) => ({
+    name: service.typeName,
+    methods: methods.filter(({ method }) => method.parent === service).map(describe),
+  }));
 }
 
 /** A request with every plain field at its default, to fill in. */

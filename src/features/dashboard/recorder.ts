@@ -1,7 +1,6 @@
 import type { ReadableSpan } from "@opentelemetry/sdk-trace-node";
-import { currentCall } from "../../core/call/call.js";
-import type { Interceptor } from "../../core/call/interceptor.js";
-import type { LogTap } from "../../core/log/sink.js";
+import type { LogTap } from "cortado/log";
+import { currentCall, type Interceptor } from "cortado/plugin";
 import { CallRecord } from "./call-record.js";
 import { Kept } from "./kept.js";
 import { describeSpan, type SpanRecord, timelineOf } from "./spans.js";
@@ -13,7 +12,7 @@ const strayBounds = { items: 100, size: 1024 * 1024 };
 
 /** The latest calls of one app, each with its messages, log lines and spans. */
 export class Recorder {
-  /** Told of each change. */
+  /** Called at each change. */
   readonly watchers = new Set<() => void>();
   /** Oldest first. */
   #records: CallRecord[] = [];
@@ -22,10 +21,10 @@ export class Recorder {
   #size = 0;
   readonly #kept = new WeakSet<CallRecord>();
   readonly #byCall = new WeakMap<object, CallRecord>();
-  readonly #secretHeaders: ReadonlySet<string>;
+  readonly #secretHeaders: () => string[];
 
-  constructor(secretHeaders: Iterable<string>) {
-    this.#secretHeaders = new Set([...secretHeaders].map((name) => name.toLowerCase()));
+  constructor(secretHeaders: () => string[]) {
+    this.#secretHeaders = secretHeaders;
   }
 
   get records(): readonly CallRecord[] {
@@ -33,7 +32,7 @@ export class Recorder {
   }
 
   readonly interceptor: Interceptor = (call, next) => {
-    const record = new CallRecord(call, this.#secretHeaders);
+    const record = new CallRecord(call, new Set(this.#secretHeaders().map((name) => name.toLowerCase())));
     const { method } = call;
     this.#byCall.set(call, record);
     this.#add(record);

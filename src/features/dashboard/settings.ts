@@ -1,28 +1,18 @@
-import { ipRanges } from "../../core/call/ip.js";
-import type { Mode } from "../../core/plugin/host.js";
-import { itemsOf, setting } from "../../core/settings/setting.js";
-import { tlsSettings } from "../../transport/server/settings.js";
-import { apiDocsSettings } from "../openapi/plugin.js";
-
-function parseRanges(text: string): readonly string[] {
-  ipRanges(itemsOf(text));
-  return itemsOf(text);
-}
+import { setting } from "cortado/plugin";
 
 function parseHosts(text: string): readonly string[] | undefined {
-  return itemsOf(text).every((name) => /^[\w.-]+$/.test(name)) ? itemsOf(text) : undefined;
+  const names = text.split(/\s*,\s*/).filter(Boolean);
+  return names.every((name) => /^[\w.-]+$/.test(name)) ? names : undefined;
 }
 
 export const dashboardSettings = {
   dashboard: setting.boolean("DASHBOARD", {
     description: "Serve the dashboard at `/_cortado/`. By default only in development, and never in production.",
   }),
-  dashboardAllowedIps: setting.custom(
-    "DASHBOARD_ALLOWED_IPS",
-    "a comma-separated list of IP addresses, CIDR ranges, `loopback` and `private`",
-    parseRanges,
-    { default: [], description: "Who may use the dashboard besides this machine. It asks nobody for a password." },
-  ),
+  dashboardAllowedIps: setting.ipRanges("DASHBOARD_ALLOWED_IPS", {
+    default: [],
+    description: "Who may use the dashboard besides this machine. It asks nobody for a password.",
+  }),
   dashboardAllowedHosts: setting.custom(
     "DASHBOARD_ALLOWED_HOSTS",
     "a comma-separated list of host names, without ports",
@@ -47,15 +37,4 @@ export interface DashboardOptions {
       }
     >
   >;
-}
-
-/** What the dashboard shows or obeys of other features. */
-export const readByDashboard = {
-  ...dashboardSettings,
-  ...apiDocsSettings,
-  tlsClientCaFile: tlsSettings.tlsClientCaFile,
-};
-
-export function hasDashboard(mode: Mode, { dashboard }: { readonly dashboard: boolean | undefined }): boolean {
-  return mode !== "production" && (dashboard ?? mode === "development");
 }

@@ -1,7 +1,6 @@
 import type { Attributes, HrTime } from "@opentelemetry/api";
 import type { ReadableSpan } from "@opentelemetry/sdk-trace-node";
-import { clip, type PlainObject, plainFields } from "../../core/errors/json/plain.js";
-import { scrubFields } from "../../core/errors/scrub.js";
+import { type PlainObject, plainFields, scrubFields } from "cortado/plugin";
 import { startOf } from "./kept.js";
 import type { Pairs } from "./mask.js";
 
@@ -35,10 +34,10 @@ export function describeSpan(span: ReadableSpan): SpanRecord {
   return {
     id: span.spanContext().spanId,
     parentId: span.parentSpanContext?.spanId,
-    name: clip(span.name),
+    name: startOf(span.name, 8192),
     startMs: toMs(span.startTime),
     durationMs: toMs(span.duration),
-    error: span.status.code === errorStatus ? clip(span.status.message || "failed") : undefined,
+    error: span.status.code === errorStatus ? startOf(span.status.message || "failed", 8192) : undefined,
     attributes: scrubFields(plainFields(Object.fromEntries(others)), []),
     statement: statementOf(span.attributes),
   };

@@ -1,5 +1,5 @@
+import { type Call, metricsKey } from "cortado/plugin";
 import { Counter } from "prom-client";
-import type { Call } from "../../core/call/call.js";
 
 /** Sets `Retry-After` and gRPC's retry pushback (gRFC A6). */
 export function retryAfter(call: Call, delayMs: number): void {
@@ -17,7 +17,7 @@ export interface CounterDefinition {
 
 /** Adds one to a counter of the app that the call runs in. */
 export function count(call: Call, definition: CounterDefinition, ...labels: string[]): void {
-  const registry = call.operation.app?.metrics;
+  const registry = call.app?.get(metricsKey)?.registry;
   if (!registry) return;
   const counter = registry.getSingleMetric(definition.name) ?? new Counter({ ...definition, registers: [registry] });
   (counter as Counter).labels(...labels).inc();

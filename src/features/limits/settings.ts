@@ -1,17 +1,9 @@
-import { headerSetting } from "../../core/call/header-name.js";
-import { ipRanges } from "../../core/call/ip.js";
-import type { SettingValues } from "../../core/settings/read.js";
-import { flag, itemsOf, setting } from "../../core/settings/setting.js";
-import { checkThresholds, type Priority, priorities, thresholdsOf } from "./shedding/priority.js";
+import { type Priority, priorities, type SettingValues, setting } from "cortado/plugin";
+import { checkThresholds, thresholdsOf } from "./shedding/priority.js";
 import type { ShedOptions } from "./shedding/shed.js";
 
-function parseProxies(text: string): readonly string[] {
-  ipRanges(itemsOf(text));
-  return itemsOf(text);
-}
-
 function parseThresholds(text: string): readonly number[] | undefined {
-  const multiples = itemsOf(text).map(Number);
+  const multiples = text.split(",").map(Number);
   checkThresholds(thresholdsOf(multiples));
   return multiples.length === priorities.length ? multiples : undefined;
 }
@@ -28,24 +20,7 @@ export const limitSettings = {
     max: 1e12,
     description: "How many of them may come at once. By default, and at 0, one second's worth.",
   }),
-  disableRateLimit: flag("DISABLE_RATE_LIMIT", "Ignore `RATE_LIMIT_PER_SECOND`. Limits set in code stay."),
-  trustedProxies: setting.custom(
-    "TRUSTED_PROXIES",
-    "IP addresses, CIDR ranges, loopback or private, with commas",
-    parseProxies,
-    {
-      description: "The proxies that are trusted to report the client's address.",
-    },
-  ),
-  trustedProxyDepth: setting.integer("TRUSTED_PROXY_DEPTH", {
-    default: 5,
-    min: 1,
-    description: "The most proxies that may stand between the client and us.",
-  }),
-  clientIpHeader: headerSetting("CLIENT_IP_HEADER", {
-    default: "x-forwarded-for",
-    description: "The header that those proxies write, such as `forwarded` or `x-real-ip`.",
-  }),
+  disableRateLimit: setting.flag("DISABLE_RATE_LIMIT", "Ignore `RATE_LIMIT_PER_SECOND`. Limits set in code stay."),
   loadShedding: setting.boolean("LOAD_SHEDDING", {
     description: "Refuse calls under overload, lowest priority first. By default on only with the option `shedding`.",
   }),

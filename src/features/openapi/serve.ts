@@ -1,6 +1,6 @@
 import { readFile, stat } from "node:fs/promises";
 import { extname, join } from "node:path";
-import { type Exchange, headerOf } from "../../transport/server/exchange.js";
+import type { PageRequest, PageResponse } from "cortado/plugin";
 import { type ApiDocsPage, swaggerUi } from "./swagger-ui.js";
 
 /** Only these types of file are served. */
@@ -17,17 +17,21 @@ const assetTypes: Readonly<Record<string, string>> = {
 const plainPath = /^(?:\w[\w.-]*\/)*\w[\w.-]*$/;
 
 /** Answers for `name`, the part of the path below the docs' own. */
-export async function servePage(exchange: Exchange, name: string, page: ApiDocsPage = swaggerUi()): Promise<void> {
+export async function pageFile(
+  request: PageRequest,
+  name: string,
+  page: ApiDocsPage = swaggerUi(),
+): Promise<PageResponse> {
   const { html, assetsDir } = page;
   const headers = { "cache-control": "no-cache", "x-content-type-options": "nosniff" };
   if (name === "" || name === "index.html") {
-    return exchange.respond(200, { ...headers, "content-type": "text/html; charset=utf-8" }, html);
+    return { headers: { ...headers, "content-type": "text/html; charset=utf-8" }, body: html };
   }
   const type = assetTypes[extname(name)];
   const path = join(assetsDir ?? "", name);
   const info = assetsDir && plainPath.test(name) ? await stat(path).catch(() => undefined) : undefined;
-  if (!type || !info?.isFile()) return exchange.respond(404, { "content-type": "text/plain" }, "Not Found\n");
+  if (!type || !info?.isFile()) return { status: 404, headers: { "content-type": "text/plain" }, body: "Not Found\n" };
   const etag = `W/"${info.size}-${Math.floor(info.mtimeMs)}"`;
-  if (headerOf(exchange, "if-none-match") === etag) return exchange.respond(304, { ...headers, etag });
-  exchange.respond(200, { ...headers, etag, "content-type": type }, await readFile(path));
+  if (request.header("if-none-match") === etag) return { status: 304, headers: { ...headers, etag } };
+  return { headers: { ...headers, etag, "content-type": type }, body: await readFile(path) };
 }

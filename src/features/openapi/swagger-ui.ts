@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname } from "node:path";
 import { fileURLToPath } from "node:url";
-import { attempt } from "../../core/errors/inspect.js";
+import { attempt } from "cortado/errors";
 
 /** A page of API docs, which finds the document at `openapi.json` beside itself. */
 export interface ApiDocsPage {

@@ -1,4 +1,4 @@
-import { checkKeys } from "../../core/settings/check-keys.js";
+import { checkKeys } from "cortado/plugin";
 
 declare const valueType: unique symbol;
 

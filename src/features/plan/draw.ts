@@ -1,4 +1,4 @@
-import { lazy } from "../../core/settings/lazy.js";
+import { lazy } from "cortado/plugin";
 import type { Graph } from "./graph.js";
 import type { Slot } from "./slots.js";
 

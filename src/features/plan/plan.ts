@@ -1,4 +1,4 @@
-import { checkKeys } from "../../core/settings/check-keys.js";
+import { checkKeys } from "cortado/plugin";
 import { type AnyBuilder, type AnyDatum, type Build, type Builder, builder, type Values } from "./builder.js";
 import { toDot, toMermaid, toSvg } from "./draw.js";
 import { type Graph, linkGraph } from "./graph.js";

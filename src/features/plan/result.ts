@@ -1,7 +1,4 @@
-import { AppError } from "../../core/errors/app-error.js";
-import { messageOf } from "../../core/errors/inspect.js";
-import { toldBy } from "../../core/errors/traits.js";
-import { adopt } from "../../core/errors/wrap.js";
+import { AppError, adopt, messageOf } from "cortado/errors";
 import type { AnyDatum, Datum } from "./builder.js";
 import type { Graph } from "./graph.js";
 
@@ -59,8 +56,7 @@ export class PlanError extends AppError {
     const { builder, error } = failures[0] as BuilderFailure;
     const { code, details, severity, fields } = adopt(error);
     const message = `the builder "${builder}" failed: ${messageOf(error)}`;
-    super(message, { cause: error, code, details, severity, fields, stack: "cause" });
-    this.tell(toldBy(error));
+    super(message, { cause: error, code, details, severity, fields, transparent: true });
     this.builder = builder;
     this.failures = failures;
     this.skipped = skipped;

@@ -1,7 +1,6 @@
 import { setMaxListeners } from "node:events";
-import { type Call, currentCall } from "../../core/call/call.js";
-import { activeProvider } from "../../core/telemetry/tracing/providers.js";
-import { withSpan } from "../../core/telemetry/tracing/spans.js";
+import { type Call, currentCall } from "cortado/plugin";
+import { isTracing, withSpan } from "cortado/telemetry";
 import type { AnyBuilder, AnyDatum, BuildContext } from "./builder.js";
 import type { Graph } from "./graph.js";
 import { type BuilderFailure, PlanError, PlanResult, unbuilt } from "./result.js";
@@ -33,7 +32,7 @@ export class Run implements BuildContext {
   readonly #ready: Slot[];
   readonly #failures: BuilderFailure[] = [];
   readonly #call: Call | undefined;
-  readonly #traced = activeProvider() !== undefined;
+  readonly #traced = isTracing();
   #signal: AbortSignal | undefined;
   #onAbort: (() => void) | undefined;
   #readied = 0;

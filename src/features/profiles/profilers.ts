@@ -1,6 +1,6 @@
 import { Session } from "node:inspector/promises";
-import { setTimeout as sleep } from "node:timers/promises";
 import { getHeapSnapshot } from "node:v8";
+import { sleep } from "cortado/plugin";
 
 /** Takes a profile in the format that Chrome's DevTools opens. An abort ends the sampling early. */
 export type Profiler = (durationMs: number, signal: AbortSignal) => AsyncIterable<string | Uint8Array>;
@@ -31,7 +31,7 @@ async function* sample(
   let profile: object;
   try {
     const stop = await start(session);
-    await sleep(durationMs, undefined, { signal }).catch(() => {});
+    await sleep(durationMs, signal);
     ({ profile } = await stop());
   } finally {
     session.disconnect();

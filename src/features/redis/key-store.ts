@@ -1,4 +1,4 @@
-import type { KeyStore, StoredKey } from "../auth/api-keys/store.js";
+import type { KeyStore, StoredKey } from "cortado/auth";
 import { type RedisClient, replicated } from "./connection/extras.js";
 
 const hash = "api-keys:v1";

@@ -1,14 +1,4 @@
-import { checkKeys } from "../../core/settings/check-keys.js";
-import {
-  checkCost,
-  checkName,
-  checkQuota,
-  type Limiter,
-  type Quota,
-  quotaKeys,
-  shortKey,
-  slotsPerWindow,
-} from "../../core/stores/limiter.js";
+import { checkKeys, createLimiter, type Limiter, type Quota } from "cortado/plugin";
 import type { RedisClient } from "./connection/extras.js";
 import { script } from "./script.js";
 
@@ -43,7 +33,7 @@ return {1, math.floor(tokens), 0, until_(burst)}`);
 
 const slidingWindow = script<Reply>(`${prelude}
 local function untilFree(i) return math.ceil(state[i] + window - now) end
-local function slotOf(at) return math.floor(at * ${slotsPerWindow} / window) end
+local function slotOf(at) return math.floor(at * 20 / window) end
 while #state > 0 and untilFree(1) <= 0 do table.remove(state, 1); table.remove(state, 1) end
 local used = 0
 for i = 2, #state, 2 do used = used + state[i] end
@@ -65,19 +55,21 @@ return {1, limit - used - cost, 0, reset}`);
 
 /** A limiter that counts in Redis, atomically, for every process that shares it. */
 export function redisLimiter(redis: RedisClient, options: RedisLimiterOptions): Limiter {
-  checkKeys(options, [...quotaKeys, "name"], { throws: "always" });
+  checkKeys(options, ["limit", "windowMs", "algorithm", "burst", "name"], { throws: "always" });
   const { name = "default" } = options;
-  checkName(name);
-  const quota = checkQuota(options);
-  const { algorithm, limit, windowMs, burst } = quota;
-  const run = algorithm === "token-bucket" ? tokenBucket : slidingWindow;
-  const prefix = `rate-limit:v1:${name}:${algorithm}:${limit}:${windowMs}:${burst}:`;
-  return {
-    async take(key, cost = 1) {
-      checkCost(cost, quota);
-      const reply = await run(redis, [prefix + shortKey(key)], [limit, windowMs, burst, cost]);
-      const [allowed, remaining, retryAfterMs, resetMs] = reply;
+  if (!/^[\w.-]{1,64}$/.test(name))
+    throw new TypeError(`name must be 1 to 64 letters, digits, "_", "." or "-", not "${name}"`);
+  const limiter = createLimiter(options, ({ algorithm, limit, windowMs, burst }) => {
+    const run = algorithm === "token-bucket" ? tokenBucket : slidingWindow;
+    const prefix = `rate-limit:v1:${name}:${algorithm}:${limit}:${windowMs}:${burst}:`;
+    return async (key, cost) => {
+      const [allowed, remaining, retryAfterMs, resetMs] = await run(
+        redis,
+        [prefix + key],
+        [limit, windowMs, burst, cost],
+      );
       return { allowed: allowed === 1, remaining, retryAfterMs, resetMs };
-    },
-  };
+    };
+  });
+  return { take: async (key, cost) => limiter.take(key, cost) };
 }

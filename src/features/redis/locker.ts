@@ -1,5 +1,5 @@
+import { randomId } from "cortado/plugin";
 import { LRUCache } from "lru-cache";
-import { randomId } from "../../core/call/random-id.js";
 import { type RedisClient, replicated } from "./connection/extras.js";
 import { RedisLease } from "./lease.js";
 import { script } from "./script.js";

@@ -1,5 +1,5 @@
-import type { Logger } from "../../core/log/logger.js";
-import type { BackgroundWork } from "../../core/plugin/host.js";
+import type { Logger } from "cortado/log";
+import type { BackgroundWork } from "cortado/plugin";
 import type { RedisClient } from "./connection/extras.js";
 import { script } from "./script.js";
 

@@ -1,14 +1,9 @@
-import { createKey } from "../../core/call/key.js";
-import type { Plugin } from "../../core/plugin/plugin.js";
-import { definePlugin } from "../../core/plugin/plugin.js";
-import { withOptionalPeers } from "../../core/settings/optional-peer.js";
-import { SettingsError } from "../../core/settings/read.js";
-import { sharedLimiters } from "../limits/rate/shared-limiters.js";
+import { definePlugin, type Plugin, SettingsError, withOptionalPeers } from "cortado/plugin";
 import type { RedisClient } from "./connection/extras.js";
+import { extrasOf } from "./connection/extras.js";
+import type { RedisTarget } from "./connection/target.js";
+import { redisKey, redisTargetKey } from "./keys.js";
 import { type RedisPluginOptions, redisSettings } from "./settings.js";
-
-/** The app's one Redis client. Absent without `REDIS_URL`. */
-export const redisKey = createKey<RedisClient>("redis");
 
 export const redisPlugin = ({ redisCredentials: credentials }: RedisPluginOptions): Plugin =>
   definePlugin({
@@ -24,7 +19,7 @@ export const redisPlugin = ({ redisCredentials: credentials }: RedisPluginOption
       const redis = await withOptionalPeers("REDIS_URL", ["ioredis"], connect);
       host.manage({ name: "redis", stop: () => redis.disconnect() });
       host.provide(redisKey, redis);
-      const { redisLimiter } = await import("./limiter.js");
-      host.provide(sharedLimiters, (quota) => redisLimiter(redis, quota));
+      host.provide(redisTargetKey, extrasOf(redis)?.target as RedisTarget);
+      host.afterSetup(async () => (await import("./stores.js")).provideStores(host, redis));
     },
   });

@@ -1,5 +1,4 @@
-import { checkKeys } from "../../core/settings/check-keys.js";
-import type { RoomBus } from "../../core/stores/room-bus.js";
+import { checkKeys, type RoomBus } from "cortado/plugin";
 import { extrasOf, type RedisClient } from "./connection/extras.js";
 
 const sharedChannels =

@@ -1,5 +1,4 @@
-import { checkKeys } from "../../core/settings/check-keys.js";
-import type { SessionStore } from "../../core/stores/session-store.js";
+import { checkKeys, type SessionStore } from "cortado/plugin";
 import type { RedisClient } from "./connection/extras.js";
 
 /** Sessions that replicas share, each under `<prefix>v1:<id>` until it expires. The prefix is `session:` by default. */

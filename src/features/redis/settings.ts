@@ -1,5 +1,4 @@
-import { SettingsError, type SettingValues } from "../../core/settings/read.js";
-import { flag, setting } from "../../core/settings/setting.js";
+import { SettingsError, type SettingValues, setting } from "cortado/plugin";
 import type { RedisClusterOptions, RedisOptions } from "./connection/options.js";
 
 const redisUrlOf = (text: string): string | undefined => (/^rediss?:\/\//.test(text) ? text : undefined);
@@ -20,7 +19,7 @@ export const redisSettings = {
     max: 600_000,
     description: "How long a Redis command may take.",
   }),
-  redisCluster: flag("REDIS_CLUSTER", "The hosts of `REDIS_URL` are nodes of a Redis Cluster."),
+  redisCluster: setting.flag("REDIS_CLUSTER", "The hosts of `REDIS_URL` are nodes of a Redis Cluster."),
   redisSentinelName: setting.string("REDIS_SENTINEL_NAME", {
     description: "The hosts of `REDIS_URL` are Sentinels, which watch the primary of this name.",
   }),

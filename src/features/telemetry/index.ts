@@ -3,7 +3,8 @@
  * @module cortado/telemetry
  */
 
-export { withDatastoreSpan, withExternalSpan, withSpan } from "../../core/telemetry/tracing/spans.js";
+export { type Spans, spansKey } from "../../core/telemetry/tracing/key.js";
+export { isTracing, withDatastoreSpan, withExternalSpan, withSpan } from "../../core/telemetry/tracing/spans.js";
 export { injectTraceContext, withTraceContext } from "../../core/telemetry/tracing/trace-context.js";
 export { type TracingOptions, tracing } from "../../core/telemetry/tracing/tracing.js";
 export { type AirbrakeOptions, airbrakeReporter } from "./reporting/airbrake.js";

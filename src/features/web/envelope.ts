@@ -1,5 +1,4 @@
-import { checkKeys } from "../../core/settings/check-keys.js";
-import { checkNumber } from "../../core/settings/check-option.js";
+import { checkKeys, checkNumber } from "cortado/plugin";
 
 /** The JSON body of a web route's successful answer. */
 export interface Envelope<T, Meta = Record<string, unknown>> {

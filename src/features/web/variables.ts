@@ -1,4 +1,4 @@
-import type { Call } from "../../core/call/call.js";
+import type { Call } from "cortado/plugin";
 import type { Translate } from "./pages/languages.js";
 import type { Session } from "./sessions/session.js";
 import type { UploadedFile } from "./uploads/receive.js";

@@ -14,7 +14,8 @@ export {
 } from "../../core/workers/consume.js";
 export type { LockOptions, WorkerCall, WorkerControls, WorkerDefinition } from "../../core/workers/definition.js";
 export { cycleLogs, defaultInterceptors, logContext, onDuration, recovery } from "../../core/workers/interceptors.js";
-export { distributedLock, LockError } from "../../core/workers/locks/lock.js";
+export { distributedLock } from "../../core/workers/locks/lock.js";
+export { LockError } from "../../core/workers/locks/lock-error.js";
 export type { RestartOptions } from "../../core/workers/supervision/restart.js";
 export {
   createSupervisor,

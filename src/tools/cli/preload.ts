@@ -1,12 +1,11 @@
 // Loaded into the user's program before its first line, with the purpose as the query of this module's URL.
 
 import { subscribe } from "node:diagnostics_channel";
+import { inspectorOf } from "../../app/inspector.js";
 import { failedStartChannel } from "../../app/lifecycle.js";
 import { type Milestone, milestoneChannel } from "../../app/milestones.js";
 import { messageOf } from "../../core/errors/inspect.js";
-import { settingsKey } from "../../core/plugin/keys.js";
 import { maskSettings } from "../../features/dashboard/mask.js";
-import { documentKey } from "../../features/openapi/plugin.js";
 import { routeTable, urlTable } from "./tables.js";
 
 const purpose = new URL(import.meta.url).search;
@@ -38,7 +37,8 @@ async function describeAndExit(assembly: Milestone["assembly"]): Promise<void> {
 }
 
 async function descriptionOf(assembly: Milestone["assembly"]): Promise<string> {
-  if (purpose.includes("routes")) return routeTable(assembly);
-  if (purpose.includes("settings")) return JSON.stringify(maskSettings(assembly.get(settingsKey) ?? []));
-  return JSON.stringify(await assembly.get(documentKey)?.(), null, 2);
+  const inspect = inspectorOf(assembly);
+  if (purpose.includes("routes")) return routeTable(inspect);
+  if (purpose.includes("settings")) return JSON.stringify(maskSettings(inspect.settings()));
+  return JSON.stringify(await inspect.openApi(), null, 2);
 }

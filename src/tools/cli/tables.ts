@@ -1,13 +1,8 @@
-import type { DescMethod } from "@bufbuild/protobuf";
 import type { Assembly } from "../../app/assembly.js";
-import { portsKey } from "../../core/plugin/keys.js";
-import { describePolicies } from "../../core/policy/describe.js";
+import type { Inspector, RouteSummary } from "../../core/plugin/inspector.js";
+import { mcpKey, portsKey } from "../../core/plugin/keys.js";
 import type { ShownSettings } from "../../features/dashboard/mask.js";
-import { hasDashboard } from "../../features/dashboard/settings.js";
-import { mcpPathKey } from "../../transport/mcp/keys.js";
-import { httpRulesKey } from "../../transport/protocol/rest/plugin.js";
-import { endpointsKey } from "../../transport/rpc/plugin.js";
-import { webRoutesKey } from "../../transport/web/plugin.js";
+import { dashboardKey } from "../../features/dashboard/panel.js";
 
 function columns(rows: string[][]): string {
   const width = (i: number): number => Math.max(...rows.map((row) => row[i]?.length ?? 0));
@@ -17,28 +12,20 @@ function columns(rows: string[][]): string {
 }
 
 /** What `cortado routes` prints. */
-export async function routeTable(assembly: Assembly): Promise<string> {
-  const methods = (assembly.get(endpointsKey) ?? []).flatMap(({ method, operation }) =>
-    operation.probe ? [] : method,
-  );
-  const policies = await describePolicies(assembly);
-  const policyOf = (method: DescMethod): string => policies.get(method)?.join(", ") ?? "";
-  const rpcs = methods.flatMap((method) => {
-    const [first = "", ...more] = (assembly.get(httpRulesKey)?.get(method) ?? []).map(
-      ({ httpMethod, template }) => `${httpMethod} ${template.text}`,
-    );
+export async function routeTable(inspect: Inspector): Promise<string> {
+  const methods = await inspect.methods();
+  const textOf = ({ method, path }: RouteSummary): string => `${method} ${path}`;
+  const rpcs = methods.flatMap(({ method, policy, routes }) => {
+    const [first = "", ...more] = routes.map(textOf);
     const kind = method.methodKind.replace("_streaming", " stream");
     return [
-      [`${method.parent.typeName}/${method.name}`, kind, first, policyOf(method)],
+      [`${method.parent.typeName}/${method.name}`, kind, first, policy.join(", ")],
       ...more.map((route) => ["", "", route]),
     ];
   });
-  const web = ((await assembly.get(webRoutesKey)?.()) ?? []).map(({ method, path }) => [
-    "-",
-    "web",
-    `${method} ${path}`,
-  ]);
-  return columns([["METHOD", "KIND", "HTTP", methods.some(policyOf) ? "POLICY" : ""], ...rpcs, ...web]);
+  const web = (await inspect.webRoutes()).map((route) => ["-", "web", textOf(route)]);
+  const anyPolicy = methods.some(({ policy }) => policy.length > 0);
+  return columns([["METHOD", "KIND", "HTTP", anyPolicy ? "POLICY" : ""], ...rpcs, ...web]);
 }
 
 /** What `cortado settings` prints. `isFromFile` says whether `.env` is what set a variable. */
@@ -61,14 +48,14 @@ export function urlTable(assembly: Assembly): string {
   const url = (port: number): string =>
     `${settings.httpTls && port === ports.http ? "https" : "http"}://${host}:${port}`;
   if (ports.grpc === 0 || ports.http === 0) return columns([["", "Everything", `unix:${settings.listenSocket}`]]);
-  const mcpPath = assembly.get(mcpPathKey);
+  const mcpPath = assembly.get(mcpKey)?.path;
   const rows = [
     ["gRPC, gRPC-Web, Connect", `${host}:${ports.grpc}`],
     ["REST and web routes", url(ports.http)],
     mcpPath !== undefined && ["MCP", url(ports.http) + mcpPath],
     !settings.disableSwagger && ["API docs", url(ports.admin) + settings.swaggerUrl],
     !settings.disablePrometheus && ["Metrics", `${url(ports.admin)}/metrics`],
-    hasDashboard(assembly.about.mode, settings) && ["Dashboard", `${url(ports.admin)}/_cortado/`],
+    assembly.get(dashboardKey) !== undefined && ["Dashboard", `${url(ports.admin)}/_cortado/`],
   ];
   return columns(rows.filter((row) => row !== false).map((row) => ["", ...row]));
 }

@@ -4,8 +4,8 @@ import { App } from "../../app/app.js";
 import type { AppOptions } from "../../app/options.js";
 import { checkAppOptions } from "../../app/options.js";
 import type { LogBackend } from "../../core/log/backend.js";
-import type { PortName } from "../../core/plugin/host.js";
-import { tapSpansKey } from "../../core/telemetry/tracing/plugin.js";
+import type { PortName } from "../../core/plugin/ports.js";
+import { spansKey } from "../../core/telemetry/tracing/key.js";
 import type { Report } from "../../features/telemetry/reporting/report.js";
 import type { Listener } from "../../transport/server/listener.js";
 import { type CapturedLine, type CapturedSpan, keep, plainSpan } from "./captured.js";
@@ -52,11 +52,11 @@ export async function startTestApp<A extends App, O extends AppOptions | undefin
 
   const app = await build(appOptions as O);
   if (!(app instanceof App)) throw new TypeError("the function given to startTestApp() must return the app");
-  if (app.parts.options.env === undefined) {
+  if (app.options.env === undefined) {
     throw new TypeError("the function given to startTestApp() must pass its options on: createApp({ ...options })");
   }
   // The app has logged its own warnings, but a test's log is silent.
-  checkAppOptions(app.parts.options, undefined, ["inProcess", "tokens"]);
+  checkAppOptions(app.options, undefined, ["inProcess", "tokens"]);
   // A tap works whichever logger the app has chosen.
   built = true;
   app.log.tap((line) => keep(logs, line as CapturedLine));
@@ -65,7 +65,7 @@ export async function startTestApp<A extends App, O extends AppOptions | undefin
   app.register({
     name: "cortado:testing",
     async setup(host) {
-      traced = await host.require(tapSpansKey)((span) => keep(spans, plainSpan(span)));
+      ({ traced } = await host.require(spansKey).tap((span) => keep(spans, plainSpan(span))));
     },
   });
   await app.start();

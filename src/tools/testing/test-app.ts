@@ -2,7 +2,7 @@ import type { Socket } from "node:net";
 import type { DescService } from "@bufbuild/protobuf";
 import type { App } from "../../app/app.js";
 import { noopLogger } from "../../core/log/logger.js";
-import type { PortName } from "../../core/plugin/host.js";
+import type { PortName } from "../../core/plugin/ports.js";
 import { sdkPackages } from "../../core/telemetry/otlp/config.js";
 import { signTestToken, type TestTokenOptions } from "../../features/auth/jwt/test-token.js";
 import type { Report } from "../../features/telemetry/reporting/report.js";

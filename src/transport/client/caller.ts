@@ -1,6 +1,6 @@
 import { AsyncResource } from "node:async_hooks";
 import type { DescMethod } from "@bufbuild/protobuf";
-import type { AppScope } from "../../core/call/app-scope.js";
+import type { AppContext } from "../../core/call/app-context.js";
 import { currentCall } from "../../core/call/call.js";
 import { streamsIn, streamsOut } from "../../core/call/operation.js";
 import { deliver } from "../../core/call/receiver.js";
@@ -28,7 +28,7 @@ export class Caller {
   readonly #streamsOut: boolean;
   readonly #messages: Messages;
   /** By app. Calls that are made outside any are under this object itself. */
-  readonly #bindings = new WeakMap<AppScope | Caller, Binding>();
+  readonly #bindings = new WeakMap<AppContext | Caller, Binding>();
 
   constructor(link: Link, method: DescMethod) {
     this.#link = link;

@@ -1,11 +1,12 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { Registry } from "prom-client";
-import type { AppScope } from "../../core/call/app-scope.js";
+import type { AppContext } from "../../core/call/app-context.js";
 import { checkHeaderName } from "../../core/call/header-name.js";
 import { chain, type Interceptor } from "../../core/call/interceptor.js";
 import type { Operation } from "../../core/call/operation.js";
 import { randomId } from "../../core/call/random-id.js";
 import { logging } from "../../core/interceptors/access-log/logging.js";
+import { metricsKey } from "../../core/telemetry/metrics/key.js";
 import { defaultBuckets, rpcMetrics } from "../../core/telemetry/metrics/rpc-metrics.js";
 import { tracing } from "../../core/telemetry/tracing/tracing.js";
 import type { Target } from "./channel/target.js";
@@ -19,7 +20,7 @@ export interface Binding {
 }
 
 /** Checks a client's options, and gives the function that composes a method's chain. */
-export function binder(target: Target, options: ClientOptions): (method: DescMethod, app?: AppScope) => Binding {
+export function binder(target: Target, options: ClientOptions): (method: DescMethod, app?: AppContext) => Binding {
   const { interceptors = [], accessLog, metrics } = options;
   if (!Array.isArray(interceptors)) throw new TypeError("interceptors must be a list");
   if (metrics && typeof metrics.registerMetric !== "function") {
@@ -31,15 +32,16 @@ export function binder(target: Target, options: ClientOptions): (method: DescMet
 
   return (method, app) => {
     const name = `/${method.parent.typeName}/${method.name}`;
-    const registry = (metrics ?? app?.metrics) || undefined;
-    const buckets = app && registry === app.metrics ? app.buckets : defaultBuckets;
+    const apps = app?.get(metricsKey);
+    const registry = (metrics ?? apps?.registry) || undefined;
+    const buckets = apps && registry === apps.registry ? apps.buckets : defaultBuckets;
     const counted = registry ? [rpcMetrics({ registry, side: "client", buckets })(method)] : [];
     return {
       operation: { kind: "client", name, method, streaming: method.methodKind !== "unary", app },
       registry,
       chain: chain(
         ...(options.untraced ? [] : [span]),
-        sendTraceId(ownHeader || (app?.traceHeaderName ?? "x-trace-id")),
+        sendTraceId(ownHeader || (app?.settings.traceHeaderName ?? "x-trace-id")),
         ...counted,
         inner,
       ),

@@ -1,5 +1,5 @@
 import type { PluginHost } from "../../core/plugin/host.js";
-import { redisKey } from "../../features/redis/plugin.js";
+import { roomBusKey } from "../../core/stores/keys.js";
 import { type Exchange, headerOf } from "../server/exchange.js";
 
 /**
@@ -24,10 +24,9 @@ export class Cancellations {
   }
 
   /** The second request may reach another replica, so an app that has a Redis passes it on. */
-  async share(host: PluginHost): Promise<void> {
-    const redis = host.get(redisKey);
-    if (!redis) return;
-    const bus = (await import("../../features/redis/rooms.js")).redisRoomBus(redis, { prefix: "mcp:" });
+  share(host: PluginHost): void {
+    const bus = host.get(roomBusKey)?.("mcp:");
+    if (!bus) return;
     // The Redis connection logs outages itself, and subscribes again after one.
     const failed = (err: unknown): void => host.log.debug({ err }, "MCP cancellations cannot reach other replicas");
     const receive = (packet: Uint8Array): void => this.#running.get(Buffer.from(packet).toString())?.();

@@ -2,7 +2,7 @@ import { createHash } from "node:crypto";
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
 import { streamsIn } from "../../core/call/operation.js";
 import { declaredPolicy } from "../../core/policy/from-proto.js";
-import type { Policies } from "../../core/policy/resolve.js";
+import type { MethodPolicy } from "../../core/policy/method-policy.js";
 import { shown } from "../../core/settings/check-option.js";
 import { SettingsError } from "../../core/settings/read.js";
 import type { McpOptions } from "./options.js";
@@ -16,7 +16,7 @@ const fullName = (desc: DescMethod | DescService): string =>
 
 /** The methods that are served as tools, each with its tool's name. */
 export function chooseTools(
-  policies: Policies,
+  policies: ReadonlyMap<DescMethod, MethodPolicy>,
   { tools = [], toolName }: McpOptions,
   { isVisible, warn }: SchemaContext,
 ): Map<DescMethod, string> {

@@ -1,4 +1,4 @@
-import type { Origins } from "../server/cors/origins.js";
+import type { Origins } from "../../core/call/origin.js";
 import { type Exchange, headerOf } from "../server/exchange.js";
 
 const loopback = /^((.+\.)?localhost|127\.0\.0\.1|\[::1\])$/;

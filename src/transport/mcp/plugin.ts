@@ -28,7 +28,7 @@ export function mcp(options: McpOptions = {}): Plugin {
     async setup(host, values) {
       const load = () => import("./wiring.js");
       const { setUpMcp } = await withOptionalPeers("mcp()", ["@modelcontextprotocol/server"], load);
-      await setUpMcp(host, { ...checked, ...values });
+      setUpMcp(host, { ...checked, ...values });
     },
   });
 }

@@ -12,7 +12,6 @@ import { refusal, type Status, statusOf } from "../../core/errors/status-error.j
 import { openCall } from "../protocol/common/open-call.js";
 import type { EndpointHost } from "../rpc/endpoint.js";
 import type { Exchange } from "../server/exchange.js";
-import type { Audience } from "./audience.js";
 import type { Cancellations } from "./cancellations.js";
 import { directAnswer } from "./direct.js";
 import { BadMessage, type Message, readMessage } from "./message.js";
@@ -21,6 +20,7 @@ import { internalError, invalidRequest, Reply } from "./reply.js";
 import type { Answer } from "./sdk.js";
 import type { SignIn } from "./sign-in.js";
 import type { Tool } from "./tool.js";
+import type { ToolAccess } from "./tool-access.js";
 import { type Progress, ToolWire } from "./tool-wire.js";
 
 export interface ToolServerOptions {
@@ -31,7 +31,7 @@ export interface ToolServerOptions {
   /** The operation and the chain of requests other than tool calls. */
   readonly operation: Operation;
   readonly chain: Interceptor;
-  readonly audience: Audience;
+  readonly access: ToolAccess;
   readonly signIn: SignIn | undefined;
   readonly cancellations: Cancellations;
   readonly answer: Answer;
@@ -102,13 +102,13 @@ export class ToolServer {
   }
 
   async #serveOther(incoming: Incoming): Promise<void> {
-    const { host, operation, chain, audience, cancellations, answer } = this.#options;
+    const { host, operation, chain, access, cancellations, answer } = this.#options;
     const { exchange, envelope, reply } = incoming;
     const call = this.#open(incoming, operation);
     const http = call.http as HttpCall;
     http.route = exchange.path;
     if (typeof envelope.method === "string") call.addLogFields({ "mcp.method": envelope.method.slice(0, 64) });
-    const listTools = async () => (await audience.toolsFor(call)).map(({ definition }) => definition);
+    const listTools = async () => (await access.toolsFor(call)).map(({ definition }) => definition);
     let answered: Response | undefined;
     const work = async (): Promise<Response> => {
       if (envelope.method === "initialize") http.responseHeaders.set("mcp-session-id", randomUUID());

@@ -1,4 +1,5 @@
 import type { DescFile, DescMethod, DescService } from "@bufbuild/protobuf";
+import type { OpenApiDocument } from "../../core/plugin/openapi-document.js";
 import { describeRequirements } from "../../core/policy/describe.js";
 import type { MethodPolicy } from "../../core/policy/method-policy.js";
 import type { HttpRules } from "../protocol/rest/plugin.js";
@@ -12,30 +13,6 @@ import { Schemas } from "./schemas.js";
 import { securityRequirements } from "./security.js";
 import type { Schema } from "./value-schemas.js";
 import { visibleTo } from "./visibility.js";
-
-/** An OpenAPI 3.1 document, as plain JSON. */
-export interface OpenApiDocument {
-  /** The version of OpenAPI that it follows. */
-  openapi: string;
-  /** About the API as a whole. */
-  info: {
-    /** The API's name. */
-    title: string;
-    /** The API's own version. */
-    version: string;
-    [field: string]: unknown;
-  };
-  /** The operations, by path and then by lower-case HTTP method. */
-  paths: Record<string, Record<string, unknown>>;
-  /** What the operations refer to. */
-  components: {
-    /** The JSON Schemas of messages and enums, by name. */
-    schemas: Record<string, Schema>;
-    /** The ways to authenticate, by name. */
-    securitySchemes?: Record<string, Schema>;
-  };
-  [field: string]: unknown;
-}
 
 export interface DocumentOptions {
   title: string;

@@ -1,7 +1,7 @@
 import { create, type DescMethod, type Message } from "@bufbuild/protobuf";
 import type { Call } from "../../core/call/call.js";
 import { runHooks } from "../../core/call/hooks.js";
-import { chain, type Interceptor } from "../../core/call/interceptor.js";
+import type { Interceptor } from "../../core/call/interceptor.js";
 import type { OpenCalls } from "../../core/call/open-calls.js";
 import { type Operation, streamsIn, streamsOut } from "../../core/call/operation.js";
 import { deliver, Mapped, type Receiver } from "../../core/call/receiver.js";
@@ -10,11 +10,12 @@ import type { Codecs, MessageInit } from "../../core/codec/codec.js";
 import { Code } from "../../core/errors/code.js";
 import { StatusError, statusOf } from "../../core/errors/status-error.js";
 import type { Logger } from "../../core/log/logger.js";
+import type { Chains } from "../../core/plugin/chains.js";
 import { type Handler, handlerOf, type Service } from "../../core/plugin/service.js";
 import { AwaitedRequest } from "./awaited-request.js";
 import type { DecodeBudget } from "./decode-budget.js";
 import { requiredCheck } from "./required-fields.js";
-import { requestStream, sendAll } from "./streams.js";
+import { isIterable, requestStream, sendAll } from "./streams.js";
 import type { Wire } from "./wire.js";
 
 /** What every method of an app shares. */
@@ -25,8 +26,7 @@ export interface EndpointHost {
   readonly maxReceiveBytes: number;
   readonly maxSendBytes: number;
   readonly decodeBudget: DecodeBudget;
-  /** The interceptors that see a response as it is sent, and those inside them, which may still replace it. */
-  interceptorsFor(operation: Operation): { outer: Interceptor[]; inner: Interceptor[] };
+  readonly chains: Chains;
 }
 
 /** One method with its handler and its chain, ready to be served in any protocol. */
@@ -56,19 +56,35 @@ export class Endpoint {
     this.streamsOut = streamsOut(method);
     this.#handler = findHandler(service, method, host.log);
     this.#checkRequired = requiredCheck(method.input);
-    const { outer, inner } = host.interceptorsFor(this.operation);
     // A response is encoded inside the outer interceptors, so one that cannot be sent is logged and counted as failed.
-    this.#repliesInWork = !this.streamsOut && inner.length === 0;
-    this.#chain = chain(...outer, ...(this.streamsOut || this.#repliesInWork ? [] : [this.#replying]), ...inner);
+    const { chain, hasInner } = host.chains.compose(this.operation, {
+      answer: this.#answer,
+      beforeInner: this.#answer,
+    });
+    this.#chain = chain;
+    this.#repliesInWork = !this.streamsOut && !hasInner;
   }
 
   /** Runs a call to its end. Nothing is read from the wire until every interceptor has let the call in. */
   serve(call: Call, wire: Wire): void {
     call.wire = wire;
+    call.source = this;
     this.host.openCalls.add(call);
     runCall(call, this.#chain, (done) => this.#invoke(call, wire, done), {
       succeed: () => this.#finish(call, wire, false, undefined),
       fail: (error) => this.#finish(call, wire, true, error),
+    });
+  }
+
+  /** Reads ahead for `call.request()`. */
+  firstRequest(call: Call): Promise<Message | undefined> {
+    const wire = call.wire as Wire;
+    return new Promise((resolve, reject) => {
+      if (call.ended) throw new Error("call.request() came after the call had ended");
+      call.onAbort(reject);
+      if (call.abortReason) return;
+      if (this.streamsIn) wire.receiveNext().then(resolve, reject);
+      else wire.receiveOnly(new AwaitedRequest(call, { resolve, reject }));
     });
   }
 
@@ -77,16 +93,21 @@ export class Endpoint {
     const result = this.#repliesInWork
       ? new Mapped((response) => call.abortReason ?? this.#reply(call, response), done)
       : done;
+    let readAhead = call.firstRequest;
+    call.source = alreadyRead;
     if (this.streamsIn) {
       const next = async (): Promise<Message | undefined> => {
-        const request = await wire.receiveNext();
+        const reading = readAhead ?? wire.receiveNext();
+        readAhead = undefined;
+        const request = await reading;
         if (request) await this.#received(call, request);
         return request;
       };
       deliver(this.#handle(call, wire, requestStream(call, next)), result);
     } else {
       const handling = new Mapped((request: Message) => this.#handleOne(call, wire, request), result);
-      wire.receiveOnly(new AwaitedRequest(call, handling));
+      if (readAhead) deliver(readAhead as Promise<Message>, handling);
+      else wire.receiveOnly(new AwaitedRequest(call, handling));
     }
   }
 
@@ -105,14 +126,35 @@ export class Endpoint {
     if (call.abortReason) throw call.abortReason;
     const result = this.#handler?.(input, call);
     this.budget.holdFor(call, result);
-    return this.streamsOut ? sendAll(call, result, (response) => this.#emit(call, wire, response)) : result;
+    return this.streamsOut ? this.#sendAll(call, wire, result) : result;
   }
 
-  readonly #replying: Interceptor = (call, next) => next().then((response) => this.#reply(call, response));
+  #sendAll(call: Call, wire: Wire, responses: unknown): Promise<undefined> {
+    call.response = true;
+    return sendAll(call, responses, (response) => this.#emit(call, wire, response));
+  }
+
+  /** Sends what the interceptors further in have returned, unless it has been sent already. */
+  readonly #answer: Interceptor = (call, next) =>
+    next().then((result) => {
+      const isObject = typeof result === "object" && result !== null;
+      // An interceptor that only looks on may return anything, such as the array of `Promise.all([next(), audit()])`.
+      if (call.response !== undefined && (!isObject || Array.isArray(result) || result === call.response))
+        return result;
+      if (!this.streamsOut) return this.#reply(call, result);
+      if (isIterable(result)) return this.#sendAll(call, call.wire as Wire, result);
+      return isObject && call.response === undefined ? this.#sendAll(call, call.wire as Wire, [result]) : undefined;
+    });
 
   #reply(call: Call, response: unknown): unknown {
     const pending = this.#emit(call, call.wire as Wire, response);
-    return pending ? pending.then(() => response) : response;
+    return pending ? pending.then(() => this.#replied(call, response)) : this.#replied(call, response);
+  }
+
+  #replied(call: Call, response: unknown): unknown {
+    if (call.response === undefined) call.tally?.sent();
+    call.response = response;
+    return response;
   }
 
   #emit(call: Call, wire: Wire, response: unknown): Promise<void> | undefined {
@@ -127,7 +169,8 @@ export class Endpoint {
   }
 
   #write(call: Call, wire: Wire, response: MessageInit): Promise<void> | undefined {
-    const pending = this.streamsOut ? wire.send(response) : wire.reply(response);
+    if (!this.streamsOut) return wire.reply(response);
+    const pending = wire.send(response);
     call.tally?.sent();
     return pending;
   }
@@ -148,6 +191,11 @@ export class Endpoint {
     }
   }
 }
+
+/** Keeping every request for a later `call.request()` would hold its memory for as long as the call lives. */
+const alreadyRead: Call["source"] = {
+  firstRequest: () => Promise.reject(new Error("call.request() must be called before next()")),
+};
 
 function findHandler(service: Service, method: DescMethod, log: Logger): Handler | undefined {
   const handler = handlerOf(service, method);

@@ -11,9 +11,9 @@ import type { Health } from "./health.js";
 const watchIntervalMs = 1000;
 
 /** `grpc.health.v1`. The empty name and each service's name stand for readiness; a check's name for that check. */
-export function healthService(health: Health, serviceNames: readonly string[]): Service {
+export function healthService(health: Health, serviceNames: () => readonly string[]): Service {
   const stateOf = async (name: string): Promise<State> => {
-    const whole = name === "" || serviceNames.includes(name);
+    const whole = name === "" || serviceNames().includes(name);
     if (!whole && !health.has(name)) return State.SERVICE_UNKNOWN;
     const { ok, checks } = await health.readiness();
     return (whole ? ok : checks[name] === "ok") ? State.SERVING : State.NOT_SERVING;
@@ -28,7 +28,7 @@ export function healthService(health: Health, serviceNames: readonly string[]): 
 
     async list() {
       const status = await stateOf("");
-      return { statuses: Object.fromEntries(["", ...serviceNames].map((name) => [name, { status }])) };
+      return { statuses: Object.fromEntries(["", ...serviceNames()].map((name) => [name, { status }])) };
     },
 
     async *watch({ service }, call) {

@@ -1,16 +1,16 @@
 import type { DescFile } from "@bufbuild/protobuf";
 import { createKey } from "../../core/call/key.js";
 import { createCodecs } from "../../core/codec/codec.js";
+import { registryOf } from "../../core/codec/registry.js";
 import { chainsKey } from "../../core/plugin/chains.js";
 import type { Plugin } from "../../core/plugin/plugin.js";
 import { definePlugin } from "../../core/plugin/plugin.js";
 import type { Service } from "../../core/plugin/service.js";
-import { flag, setting, withAliases } from "../../core/settings/setting.js";
+import { setting, withAliases } from "../../core/settings/setting.js";
 import { file_google_rpc_error_details } from "../../gen/google/rpc/error_details_pb.js";
 import { DecodeBudget } from "./decode-budget.js";
 import type { EndpointHost } from "./endpoint.js";
 import { Endpoint } from "./endpoint.js";
-import { registryOf } from "./registry.js";
 
 export const rpcSettings = {
   maxReceiveBytes: setting.integer("GRPC_MAX_RECV_MSG_SIZE", {
@@ -36,7 +36,7 @@ export const rpcSettings = {
       "and at least `MAX_DECODED_MSG_SIZE`.",
   }),
   disableFastCodec: withAliases(
-    flag("DISABLE_FAST_CODEC", "Compile no codecs, and take the slower general path."),
+    setting.flag("DISABLE_FAST_CODEC", "Compile no codecs, and take the slower general path."),
     "DISABLE_VT_PROTOBUF",
   ),
 };
@@ -70,7 +70,7 @@ export const rpcPlugin = (services: readonly Service[], { files = [] }: RpcOptio
           maxReceiveBytes,
           decodeBudget: new DecodeBudget({ ...settings, maxReceiveBytes }),
           maxSendBytes: settings.maxSendBytes || (rpcSettings.maxSendBytes.default as number),
-          interceptorsFor: (operation) => chains.for(operation),
+          chains,
         };
         host.provide(endpointHostKey, shared);
         const endpoints = services.flatMap((service) =>

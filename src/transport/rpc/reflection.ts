@@ -1,5 +1,6 @@
 import { type DescFile, type MessageInitShape, type Registry, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorProtoSchema } from "@bufbuild/protobuf/wkt";
+import { filesOf } from "../../core/codec/registry.js";
 import { Code } from "../../core/errors/code.js";
 import type { Service } from "../../core/plugin/service.js";
 import {
@@ -8,7 +9,6 @@ import {
   type ServerReflectionResponseSchema,
 } from "../../gen/grpc/reflection/v1/reflection_pb.js";
 import { ServerReflection as AlphaReflection } from "../../gen/grpc/reflection/v1alpha/reflection_pb.js";
-import { filesOf } from "./registry.js";
 
 type Response = MessageInitShape<typeof ServerReflectionResponseSchema>;
 type Answer = Response["messageResponse"];

@@ -86,6 +86,6 @@ async function* fromSync(source: Iterable<unknown>): AsyncIterator<unknown> {
   yield* source;
 }
 
-function isIterable(value: unknown): value is AsyncIterable<unknown> | Iterable<unknown> {
+export function isIterable(value: unknown): value is AsyncIterable<unknown> | Iterable<unknown> {
   return typeof value === "object" && value !== null && (Symbol.asyncIterator in value || Symbol.iterator in value);
 }

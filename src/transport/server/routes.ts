@@ -1,10 +1,10 @@
 import { createKey } from "../../core/call/key.js";
 import { Code } from "../../core/errors/code.js";
-import type { PortName } from "../../core/plugin/host.js";
-import type { Exchange, ExchangeHandler } from "./exchange.js";
+import type { PortName } from "../../core/plugin/ports.js";
+import type { Exchange, ExchangeHandler, OutgoingHeaders } from "./exchange.js";
 
-/** Who gets a request first: calls over WebSockets, the RPC protocols, our pages, REST, web routes, and the 404. */
-const ranks = ["upgrade", "rpc", "builtIn", "rest", "web", "notFound"] as const;
+/** Who gets a request first: calls over WebSockets, the RPC protocols, pages, REST, web routes, and the 404. */
+const ranks = ["upgrade", "rpc", "page", "rest", "web", "notFound"] as const;
 export type Rank = (typeof ranks)[number];
 
 /** Sees every request of a port before any handler. It may wrap the exchange, or answer it and return nothing. */
@@ -15,23 +15,11 @@ export const routesKey = createKey<Routes>("routes");
 
 /** Who answers which request, on which port. */
 export class Routes {
-  /** Our own pages. They answer before REST and web routes do. */
-  readonly pages: { readonly port: PortName; readonly path: string }[] = [];
   readonly #handlers: { port: PortName; rank: Rank; handler: ExchangeHandler }[] = [];
   readonly #filters: ExchangeFilter[] = [];
 
   mount(port: PortName, rank: Rank, handler: ExchangeHandler): void {
     this.#handlers.push({ port, rank, handler });
-  }
-
-  /** Mounts one of our own pages, for GET and HEAD. If `answer` rejects, the response is broken off. */
-  page(port: PortName, path: string, answer: (exchange: Exchange) => Promise<void> | void): void {
-    this.pages.push({ port, path });
-    this.mount(port, "builtIn", (exchange) => {
-      if (exchange.path !== path || (exchange.method !== "GET" && exchange.method !== "HEAD")) return false;
-      answer(exchange)?.catch(() => exchange.reset());
-      return true;
-    });
   }
 
   filter(filter: ExchangeFilter): void {
@@ -55,6 +43,10 @@ export class Routes {
   }
 }
 
-export function respondJson(exchange: Exchange, status: number, body: unknown): void {
-  exchange.respond(status, { "content-type": "application/json", "cache-control": "no-store" }, JSON.stringify(body));
+export function respondJson(exchange: Exchange, status: number, body: unknown, headers?: OutgoingHeaders): void {
+  exchange.respond(
+    status,
+    { "content-type": "application/json", "cache-control": "no-store", ...headers },
+    JSON.stringify(body),
+  );
 }

@@ -1,5 +1,5 @@
 import type { Setting } from "../../core/settings/setting.js";
-import { flag, lenient, setting } from "../../core/settings/setting.js";
+import { lenient, setting } from "../../core/settings/setting.js";
 import { http2Settings } from "./http2/settings.js";
 
 export const tlsSettings = {
@@ -16,7 +16,10 @@ export const tlsSettings = {
   tlsMinVersion: setting.oneOf("GRPC_TLS_MIN_VERSION", ["1.2", "1.3"], {
     description: "The oldest version of TLS that a client may use. By default 1.2.",
   }),
-  httpTls: flag("HTTP_TLS", "Use the same TLS on `HTTP_PORT`, which is otherwise plain unless it equals `GRPC_PORT`."),
+  httpTls: setting.flag(
+    "HTTP_TLS",
+    "Use the same TLS on `HTTP_PORT`, which is otherwise plain unless it equals `GRPC_PORT`.",
+  ),
 };
 
 const parseMode = (text: string): string | undefined => (/^0?[0-7]{3}$/.test(text) ? text : undefined);

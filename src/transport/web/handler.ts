@@ -90,9 +90,16 @@ export const answerInChain: Interceptor = (call, next) => {
   return next().then((result) => sendInterceptorResponse(call, result)?.catch(fail), fail);
 };
 
+/** Sends the `Response` that a plugin's interceptor returns at an outer stage. */
+export const answerFromPlugin: Interceptor = (call, next) =>
+  next().then((result) => sendInterceptorResponse(call, result));
+
 /** An interceptor that does not call `next()` answers with a `Response` of its own. */
 function sendInterceptorResponse(call: Call, result: unknown): Promise<void> | undefined {
   const web = WebCall.of(call) as WebCall;
+  if (web.response.state !== "waiting" && result instanceof Response) {
+    call.log.warn("an interceptor's Response came after the route's was sent: use guard() to replace one");
+  }
   if (web.response.state !== "waiting") return void web.response.abort();
   return new Promise((resolve) => {
     if (call.abortReason) throw call.abortReason;

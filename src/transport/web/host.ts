@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from "node:http";
+import type { Mode } from "../../core/call/app-context.js";
 import type { Call } from "../../core/call/call.js";
 import type { Logger } from "../../core/log/logger.js";
-import type { Mode } from "../../core/plugin/host.js";
 
 /** Anything with `fetch(request)`, such as a Hono app. */
 export interface FetchApp {

@@ -1,8 +1,9 @@
 import { performance } from "node:perf_hooks";
-import type { Registry } from "prom-client";
 import type { HttpCall } from "../../core/call/http-call.js";
 import type { Interceptor } from "../../core/call/interceptor.js";
 import { watch } from "../../core/call/watch.js";
+import type { PluginHost } from "../../core/plugin/host.js";
+import { metricsKey } from "../../core/telemetry/metrics/key.js";
 import {
   type CounterSeries,
   counterFamily,
@@ -21,8 +22,10 @@ interface Bound {
   readonly byStatus: Map<number, CounterSeries>;
 }
 
-/** Counts and times web requests by route template. Without `buckets` there is only the counter. */
-export function webMetrics(registry: Registry, buckets: readonly number[] | undefined): Interceptor {
+/** Counts and times web requests by route template, if the app keeps metrics. */
+export function webMetricsOf(host: PluginHost): Interceptor | undefined {
+  const { registry, buckets } = host.get(metricsKey) ?? {};
+  if (!registry) return undefined;
   const requests = counterFamily(registry, "http_requests_total", "Web requests that have ended, by status.");
   const help = "Time from the start of a web request to the end of its response.";
   const seconds = buckets && histogramFamily(registry, "http_request_duration_seconds", help, buckets);

@@ -1,3 +1,4 @@
+import { ipRanges } from "../../core/call/ip.js";
 import { createKey } from "../../core/call/key.js";
 import { callSettings } from "../../core/call/settings.js";
 import { pluginRoutesKey } from "../../core/plugin/keys.js";
@@ -5,7 +6,6 @@ import type { Plugin } from "../../core/plugin/plugin.js";
 import { definePlugin } from "../../core/plugin/plugin.js";
 import { lazy } from "../../core/settings/lazy.js";
 import { setting } from "../../core/settings/setting.js";
-import { trustsProxyKey } from "../../features/limits/plugin.js";
 import type { WebApp } from "./host.js";
 
 const loadListRoutes = lazy(() => import("./hono/list-routes.js"));
@@ -29,7 +29,7 @@ export const webPlugin = (apps: readonly WebApp[]): Plugin =>
     setup(host, { httpMaxBodyBytes, defaultTimeoutSeconds }) {
       const routes = host.require(pluginRoutesKey);
       host.provide(webRoutesKey, async () => [
-        ...routes.map(({ method = "ALL", path }) => ({ method, path })),
+        ...routes.map(({ pattern: { method = "ALL", path } }) => ({ method, path })),
         ...apps.flatMap((await loadListRoutes()).listRoutes),
       ]);
       host.afterSetup(async () => {
@@ -39,7 +39,7 @@ export const webPlugin = (apps: readonly WebApp[]): Plugin =>
           mode: host.app.mode,
           maxBodyBytes: httpMaxBodyBytes,
           defaultTimeoutMs: defaultTimeoutSeconds * 1000 || Number.POSITIVE_INFINITY,
-          trustsProxy: host.require(trustsProxyKey),
+          trustsProxy: ipRanges(host.settings.trustedProxies ?? []),
         });
       });
     },

@@ -54,6 +54,7 @@ export class WebCall {
     this.response = new ResponseWriter(exchange, call, http, this.#progress);
     this.#renewedMs = call.startTimeMs;
     call.transport = this;
+    http.web = this;
     call.logFields = { request_id: this.requestId };
     http.responseHeaders.push("x-request-id", this.requestId);
     exchange.onClose(() => this.#closed());

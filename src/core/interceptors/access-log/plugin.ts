@@ -1,10 +1,9 @@
-import { headerSetting } from "../../call/header-name.js";
 import type { Interceptor } from "../../call/interceptor.js";
 import { levelSetting } from "../../log/settings.js";
 import type { Plugin } from "../../plugin/plugin.js";
 import { definePlugin } from "../../plugin/plugin.js";
 import { unlessProbe } from "../../plugin/targets.js";
-import { flag } from "../../settings/setting.js";
+import { setting } from "../../settings/setting.js";
 import { debugFromRequest } from "../request-controls.js";
 import { debugLogging } from "./debug-logging.js";
 import { type AccessLogOptions, logging } from "./logging.js";
@@ -14,16 +13,19 @@ export const accessLogSettings = {
     "RESPONSE_TIME_LOG_LEVEL",
     "The level of the access lines that would be `info`: successes and callers' mistakes.",
   ),
-  responseTimeLogErrorOnly: flag("RESPONSE_TIME_LOG_ERROR_ONLY", "Write no access line for a call that succeeds."),
-  debugLogHeaderName: headerSetting("DEBUG_LOG_HEADER_NAME", {
+  responseTimeLogErrorOnly: setting.flag(
+    "RESPONSE_TIME_LOG_ERROR_ONLY",
+    "Write no access line for a call that succeeds.",
+  ),
+  debugLogHeaderName: setting.header("DEBUG_LOG_HEADER_NAME", {
     default: "x-debug-log-level",
     description: "The header whose value `debug` raises one call to that level.",
   }),
-  debugLogFromRequest: flag(
+  debugLogFromRequest: setting.flag(
     "DEBUG_LOG_FROM_REQUEST",
     "A request's `debug` or `enable_debug` field raises its call too.",
   ),
-  disableDebugLogInterceptor: flag("DISABLE_DEBUG_LOG_INTERCEPTOR", "Ignore that header and that field."),
+  disableDebugLogInterceptor: setting.flag("DISABLE_DEBUG_LOG_INTERCEPTOR", "Ignore that header and that field."),
 };
 
 /** The options of `createApp` for the access log. */

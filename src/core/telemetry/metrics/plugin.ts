@@ -1,10 +1,8 @@
-import type { Registry } from "prom-client";
-import { routesKey } from "../../../transport/server/routes.js";
-import { createKey } from "../../call/key.js";
 import { processKey } from "../../plugin/keys.js";
 import type { Plugin } from "../../plugin/plugin.js";
 import { definePlugin } from "../../plugin/plugin.js";
-import { flag, itemsOf, setting } from "../../settings/setting.js";
+import { itemsOf, setting } from "../../settings/setting.js";
+import { metricsKey } from "./key.js";
 import { defaultBuckets, rpcMetrics } from "./rpc-metrics.js";
 import { addRuntimeMetrics } from "./runtime-metrics.js";
 
@@ -15,7 +13,7 @@ function parseBuckets(text: string): readonly number[] | undefined {
 }
 
 export const metricsSettings = {
-  disablePrometheus: flag(
+  disablePrometheus: setting.flag(
     "DISABLE_PROMETHEUS",
     "Do not serve `/metrics`, and keep no metrics unless they go out over OTLP.",
   ),
@@ -28,9 +26,6 @@ export const metricsSettings = {
     description: "The bounds of those histograms, in seconds.",
   }),
 };
-
-/** Where features keep their metrics, and the bounds of their histograms if those are on. Absent when metrics are off. */
-export const metricsKey = createKey<{ registry: Registry; buckets: readonly number[] | undefined }>("metrics");
 
 /** Metrics that are `exported` are kept even without their page. */
 export const metricsPlugin = (exported: boolean): Plugin =>
@@ -48,13 +43,9 @@ export const metricsPlugin = (exported: boolean): Plugin =>
       if (settings.disablePrometheus) return;
 
       const source = host.get(processKey) ?? registry;
-      host.require(routesKey).page("admin", "/metrics", async (exchange) => {
-        try {
-          exchange.respond(200, { "content-type": registry.contentType }, await source.metrics());
-        } catch (err) {
-          host.log.error({ err }, "could not collect metrics");
-          exchange.respond(500, { "content-type": "text/plain" }, "could not collect metrics\n");
-        }
-      });
+      host.page("GET /metrics", async () => ({
+        headers: { "content-type": registry.contentType },
+        body: await source.metrics(),
+      }));
     },
   });

@@ -1,5 +1,6 @@
 import { type Context, ROOT_CONTEXT, trace } from "@opentelemetry/api";
 import { BatchLogRecordProcessor, LoggerProvider, type ReadableLogRecord } from "@opentelemetry/sdk-logs";
+import type { Call } from "../../call/call.js";
 import { type LineParts, partsOf } from "../../log/formats.js";
 import { activeSpanIds } from "../../log/open-telemetry.js";
 import type { LogTap } from "../../log/sink.js";
@@ -59,7 +60,7 @@ export async function exportLogs(host: PluginHost, { resource, sdk }: OtlpConfig
       severityText: level,
       body: message,
       attributes: fields as Record<string, string>,
-      context: contextOf(parts, call?.spanId),
+      context: contextOf(parts, (call as Call | undefined)?.spanId),
     });
   };
   const untap = log.tap(tap);

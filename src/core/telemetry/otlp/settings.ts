@@ -1,5 +1,5 @@
 import type { SettingValues } from "../../settings/read.js";
-import { flag, lenient, serviceKey, setting, withAliases } from "../../settings/setting.js";
+import { lenient, setting, withAliases } from "../../settings/setting.js";
 import { checkHeaders, endpointForm, headersForm, parseEndpoint } from "./values.js";
 
 const ratio = (name: string, description: string) => setting.number(name, { min: 0, max: 1, description });
@@ -8,13 +8,13 @@ export const otlpSettings = {
   otlpEndpoint: setting.custom("OTLP_ENDPOINT", endpointForm, parseEndpoint, {
     description: "The collector: `host:port` for gRPC, or a URL for HTTP. Setting it turns tracing on.",
   }),
-  otlpHeaders: serviceKey(
+  otlpHeaders: setting.serviceKey(
     "OTLP_HEADERS",
     "Headers for the collector, such as an API key.",
     headersForm,
     (text) => checkHeaders(text) !== undefined,
   ),
-  otlpInsecure: flag("OTLP_INSECURE", "Reach a `host:port` collector without TLS."),
+  otlpInsecure: setting.flag("OTLP_INSECURE", "Reach a `host:port` collector without TLS."),
   otlpCompression: lenient(
     setting.oneOf("OTLP_COMPRESSION", ["gzip", "none"], {
       description: "How exports are compressed. By default not at all, and with gzip for New Relic.",
@@ -24,7 +24,7 @@ export const otlpSettings = {
     "OTLP_SAMPLING_RATIO",
     "The share of new traces that is exported. By default 0.1, unless `OTEL_TRACES_SAMPLER` is set.",
   ),
-  enableOtelMetrics: lenient(flag("ENABLE_OTEL_METRICS", "Send metrics to the collector too.")),
+  enableOtelMetrics: lenient(setting.flag("ENABLE_OTEL_METRICS", "Send metrics to the collector too.")),
   otelMetricsIntervalSeconds: lenient(
     setting.number("OTEL_METRICS_INTERVAL", {
       min: 0.01,
@@ -33,8 +33,11 @@ export const otlpSettings = {
     }),
   ),
   newRelicLicenseKey: lenient(
-    serviceKey("NEW_RELIC_LICENSE_KEY", "Export to New Relic's OTLP intake, if no collector is set.", "a key", (text) =>
-      /^[\x21-\x7e]+$/.test(text),
+    setting.serviceKey(
+      "NEW_RELIC_LICENSE_KEY",
+      "Export to New Relic's OTLP intake, if no collector is set.",
+      "a key",
+      (text) => /^[\x21-\x7e]+$/.test(text),
     ),
   ),
   newRelicAppName: lenient(
@@ -55,7 +58,7 @@ export const otlpSettings = {
       description: "`false` leaves the key to New Relic's own agent.",
     }),
   ),
-  disableNewRelic: lenient(flag("DISABLE_NEW_RELIC", "Export nothing to New Relic.")),
+  disableNewRelic: lenient(setting.flag("DISABLE_NEW_RELIC", "Export nothing to New Relic.")),
 };
 
 export type OtlpSettings = SettingValues<typeof otlpSettings>;

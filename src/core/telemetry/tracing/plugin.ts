@@ -1,11 +1,12 @@
 import type { TracerProvider } from "@opentelemetry/api";
-import { createKey } from "../../call/key.js";
 import { callSettings } from "../../call/settings.js";
 import { registeredTelemetry } from "../../log/open-telemetry.js";
 import type { Plugin } from "../../plugin/plugin.js";
 import { definePlugin } from "../../plugin/plugin.js";
 import { SettingsError } from "../../settings/read.js";
 import type { OtlpConfig } from "../otlp/config.js";
+import { sdkPackages } from "../otlp/config.js";
+import { spansKey } from "./key.js";
 import type { Owner, SpanTap } from "./start.js";
 
 /** The options of `createApp` for tracing. */
@@ -13,12 +14,6 @@ export interface TracingOptions {
   /** Gets this app's spans, in place of the global provider or one that the settings describe. You shut it down. */
   tracerProvider?: TracerProvider;
 }
-
-/**
- * Shows a tap every span of the app that ends, with or without an exporter. Call it in `setup`. It resolves to false if
- * the SDK is not installed, or if the provider is the user's, which is left as it is.
- */
-export const tapSpansKey = createKey<(tap: SpanTap) => Promise<boolean>>("span taps");
 
 export const tracingPlugin = ({ tracerProvider: given }: TracingOptions, config: OtlpConfig): Plugin =>
   definePlugin({
@@ -37,15 +32,23 @@ export const tracingPlugin = ({ tracerProvider: given }: TracingOptions, config:
         host.log.warn("OTEL_PROPAGATORS has no effect with tracing off: only W3C's headers are passed on");
       }
 
-      host.provide(tapSpansKey, async (tap) => {
-        taps.add(tap);
-        try {
-          return (await start()) === "app";
-        } catch (error) {
-          if (!(error instanceof SettingsError)) throw error;
-          taps.delete(tap);
-          return false;
-        }
+      host.provide(spansKey, {
+        async tap(listener) {
+          const users = given ?? (await import("./providers.js")).usersProvider();
+          if (users) {
+            const stop = (await import("./listen.js")).listenTo(users, listener);
+            host.manage({ name: "span listener", stop });
+            return { traced: stop !== undefined };
+          }
+          taps.add(listener);
+          try {
+            return { traced: (await start()) === "app" };
+          } catch (error) {
+            if (!(error instanceof SettingsError)) throw error;
+            taps.delete(listener);
+            return { traced: false, install: `npm install --save-dev ${sdkPackages.join(" ")}` };
+          }
+        },
       });
     },
   });

@@ -134,3 +134,8 @@ function urlAttributes(url: string): Attributes {
 function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
+
+/** Whether a span that starts here would go anywhere, for code that would rather not prepare one. */
+export function isTracing(): boolean {
+  return activeProvider() !== undefined;
+}

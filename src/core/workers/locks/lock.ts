@@ -1,31 +1,15 @@
 import type { Interceptor } from "../../call/interceptor.js";
-import { Code } from "../../errors/code.js";
-import { StatusError } from "../../errors/status-error.js";
 import { checkKeys } from "../../settings/check-keys.js";
-import { checkNumber } from "../../settings/check-option.js";
+import { checkFunction, checkNumber } from "../../settings/check-option.js";
 import type { Lease, Locker } from "../../stores/locker.js";
-import { checkFunction } from "../check.js";
 import type { LockOptions } from "../definition.js";
 import { Cycle } from "../worker-call.js";
+import { LockError } from "./lock-error.js";
 
 export const defaultTtlMs = 30_000;
 
 export function checkTtl(ttlMs: number): void {
   checkNumber("ttlMs", ttlMs, { min: 1, max: 2 ** 31 - 1, whole: true });
-}
-
-/** A lock was lost during a cycle, or its store could not be asked. */
-export class LockError extends StatusError {
-  /** `lost` if the hold ended during the cycle, and `unavailable` if the store could not be asked. */
-  readonly reason: "lost" | "unavailable";
-
-  /** @internal */
-  constructor(reason: "lost" | "unavailable", key: string, cause: unknown) {
-    const lost = reason === "lost";
-    const message = lost ? `the lock "${key}" was lost` : `the store of the lock "${key}" is unavailable`;
-    super(lost ? Code.Aborted : Code.Unavailable, message, { cause });
-    this.reason = reason;
-  }
 }
 
 /** Runs a cycle only while it holds a lock. For once per interval, use `singleton` instead. */

@@ -5,10 +5,10 @@ import { timeout } from "../../interceptors/timeout.js";
 import { traceId } from "../../interceptors/trace-id.js";
 import type { Logger } from "../../log/logger.js";
 import { checkKeys } from "../../settings/check-keys.js";
-import { checkOneOf } from "../../settings/check-option.js";
+import { checkFunction, checking, checkOneOf } from "../../settings/check-option.js";
 import type { Locker } from "../../stores/locker.js";
 import { traceIdHeader } from "../../telemetry/tracing/trace-context.js";
-import { checkFunction, checking, checkOptional } from "../check.js";
+import { checkOptional } from "../check.js";
 import type { WorkerDefinition } from "../definition.js";
 import { checkTtl, defaultTtlMs, lock } from "../locks/lock.js";
 import { createSchedule, type Schedule } from "../schedule.js";
@@ -30,7 +30,7 @@ export interface Host {
 }
 
 /** What starts a worker's cycles. */
-export type WorkerKind = "long-running" | "periodic" | "cron" | "items" | "jobs";
+export type WorkerKind = "long-running" | "periodic" | "cron" | "items" | "jobs" | "events";
 
 /** A worker's definition, checked and ready to run. */
 export interface WorkerConfig {
@@ -98,7 +98,7 @@ const publicKeys = [
 
 /** The schedule, restart and lock options are checked by what is made from them. */
 function checkDefinition(definition: WorkerDefinition): void {
-  const { consumes, queue: _, ...options } = definition;
+  const { consumes, ...options } = definition;
   // An instance of a class may keep fields of its own.
   if (Object.getPrototypeOf(definition) === Object.prototype) checkKeys(options, publicKeys);
   checkFunction("run", definition.run);

@@ -4,13 +4,14 @@ import { chain } from "../../call/interceptor.js";
 import { Code } from "../../errors/code.js";
 import { StatusError } from "../../errors/status-error.js";
 import { ambient } from "../../log/context.js";
+import { traceMetadata } from "../../telemetry/tracing/trace-context.js";
 import { sleep } from "../../time/wait.js";
 import { type CycleRecord, Cycles } from "../cycles.js";
-import type { WorkerDefinition } from "../definition.js";
-import { LockError } from "../locks/lock.js";
+import type { CycleOptions, WorkerDefinition } from "../definition.js";
+import { LockError } from "../locks/lock-error.js";
 import { Loop } from "../loop.js";
 import type { Outcome } from "../schedule.js";
-import type { Cycle, CycleInit, CycleRunner, Work } from "../worker-call.js";
+import type { Cycle, CycleRunner, Work } from "../worker-call.js";
 import { configOf, type Host, type WorkerConfig, type WorkerKind } from "./config.js";
 import type { WorkerMeter } from "./metrics.js";
 import { Stopper } from "./stopper.js";
@@ -121,10 +122,10 @@ export class Worker implements CycleRunner {
     return this.#stopped;
   }
 
-  async cycle(init: CycleInit, work: Work): Promise<void> {
+  async cycle({ attempt, headers }: CycleOptions, work: Work): Promise<void> {
     // An item must not be lost because an interceptor found its lock taken.
     for (;;) {
-      const call = this.#cycles.create(init);
+      const call = this.#cycles.create({ attempt, metadata: traceMetadata(headers) });
       await this.#cycles.perform(call, this.#config.chain, work);
       if (!call.heldElsewhere) return;
       if (this.overran.aborted) throw new StatusError(Code.Unavailable, "the worker stopped while waiting for a lock");

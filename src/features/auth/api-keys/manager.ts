@@ -1,8 +1,5 @@
 import { randomBytes, timingSafeEqual } from "node:crypto";
-import { Code } from "../../../core/errors/code.js";
-import { StatusError } from "../../../core/errors/status-error.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber } from "../../../core/settings/check-option.js";
+import { Code, checkKeys, checkNumber, StatusError } from "cortado/plugin";
 import { deepFreeze, sha256 } from "../secrets.js";
 import { type ApiKey, type KeyStore, memoryKeyStore, type StoredKey } from "./store.js";
 

@@ -1,4 +1,4 @@
-import { warnIfSeveralProcesses } from "../../../core/plugin/one-process.js";
+import { warnIfSeveralProcesses } from "cortado/plugin";
 /** What is known of an API key. The key itself is not kept. */
 export interface ApiKey {
   /** The public part of the key, by which it is revoked. */

@@ -1,4 +1,4 @@
-import type { Principal } from "../../../core/call/identity.js";
+import type { Principal } from "cortado/plugin";
 
 export type Claims = Readonly<Record<string, unknown>>;
 

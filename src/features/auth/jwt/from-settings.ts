@@ -1,6 +1,4 @@
-import type { Authenticator } from "../../../core/auth/authenticator.js";
-import type { PluginHost } from "../../../core/plugin/host.js";
-import { SettingsError } from "../../../core/settings/read.js";
+import { type Authenticator, type PluginHost, SettingsError } from "cortado/plugin";
 import type { AuthSettings } from "../settings.js";
 
 /** The authenticator that the `JWT_` settings describe, if they name any keys. */

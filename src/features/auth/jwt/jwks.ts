@@ -1,11 +1,7 @@
+import { Code, checkKeys, checkNumber, currentCall, refusal } from "cortado/plugin";
 import type { JWSHeaderParameters } from "jose";
 import { JWKSMultipleMatchingKeys, JWKSNoMatchingKey } from "jose/errors";
 import { createLocalJWKSet } from "jose/jwks/local";
-import { currentCall } from "../../../core/call/call.js";
-import { Code } from "../../../core/errors/code.js";
-import { refusal } from "../../../core/errors/status-error.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber } from "../../../core/settings/check-option.js";
 import { discoverKeyUrl, fetchKeySet, isHttpUrl } from "./jwks-endpoint.js";
 import { type KeySource, publicKeyAlgorithms, type VerifyKey } from "./keys.js";
 

@@ -1,18 +1,21 @@
 import type { KeyObject } from "node:crypto";
+import type { Logger } from "cortado/log";
+import {
+  type Authenticator,
+  type Call,
+  Code,
+  checkKeys,
+  checkNumber,
+  type Principal,
+  principalOf,
+  refusal,
+} from "cortado/plugin";
 import type { JWTPayload, JWTVerifyOptions } from "jose";
 import { decodeProtectedHeader } from "jose/decode/protected_header";
 import { JOSEError, JWSSignatureVerificationFailed, JWTClaimValidationFailed, JWTExpired } from "jose/errors";
 import { decodeJwt } from "jose/jwt/decode";
 import { jwtVerify } from "jose/jwt/verify";
 import { LRUCache } from "lru-cache";
-import { type Authenticator, principalOf } from "../../../core/auth/authenticator.js";
-import type { Call } from "../../../core/call/call.js";
-import type { Principal } from "../../../core/call/identity.js";
-import { Code } from "../../../core/errors/code.js";
-import { refusal } from "../../../core/errors/status-error.js";
-import type { Logger } from "../../../core/log/logger.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber } from "../../../core/settings/check-option.js";
 import { checkSecrets, deepFreeze } from "../secrets.js";
 import { discoverySource, type JwksOptions, jwksSource } from "./jwks.js";
 import { type KeySource, pin, publicKeySource, secretSource } from "./keys.js";
@@ -112,7 +115,7 @@ export function jwt(options: JwtOptions): Authenticator {
     const known = verified.get(header);
     if (known && Date.now() < known.untilMs) return known.principal;
     // An app has not seen an authenticator that is used as an interceptor.
-    if (call.operation.app?.production) warn(call.baseLog);
+    if (warnings.length > 0 && call.app?.mode === "production") warn(call.log);
     const token = /^bearer +(.+)$/i.exec(header)?.[1];
     return token === undefined ? undefined : admit(header, token);
   };

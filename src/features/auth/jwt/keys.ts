@@ -1,7 +1,6 @@
 import { createPublicKey, createSecretKey, KeyObject, type webcrypto } from "node:crypto";
+import { readPublicKey, SettingsError } from "cortado/plugin";
 import type { JWSHeaderParameters } from "jose";
-import { readPublicKey } from "../../../core/settings/pem.js";
-import { SettingsError } from "../../../core/settings/read.js";
 
 export type VerifyKey = KeyObject | webcrypto.CryptoKey;
 

@@ -1,4 +1,4 @@
-import { checkOneOf } from "../../../core/settings/check-option.js";
+import { checkOneOf } from "cortado/plugin";
 import type { Claims } from "./claims.js";
 
 /** Where an identity provider's access tokens keep what is not in the usual claims. */

@@ -1,4 +1,4 @@
-import type { Principal } from "../../../core/call/identity.js";
+import type { Principal } from "cortado/plugin";
 import { type Claims, listOf, namesAt, standardFields, words } from "./claims.js";
 import { type JwtProvider, presetOf } from "./presets.js";
 

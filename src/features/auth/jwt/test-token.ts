@@ -1,7 +1,7 @@
 import type { KeyObject } from "node:crypto";
 import { createSecretKey } from "node:crypto";
+import { checkKeys } from "cortado/plugin";
 import { SignJWT } from "jose/jwt/sign";
-import { checkKeys } from "../../../core/settings/check-keys.js";
 import { publicKeySource } from "./keys.js";
 
 /** How `signTestToken` signs a token. */

@@ -1,5 +1,5 @@
 import { promisify } from "node:util";
-import { randomId } from "../../../core/call/random-id.js";
+import { randomId } from "cortado/plugin";
 import type { Attachment, Mail, Receipt } from "./mail.js";
 
 const maxMails = 100;

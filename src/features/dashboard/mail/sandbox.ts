@@ -1,7 +1,4 @@
-import type { Key } from "../../../core/call/key.js";
-import { createKey } from "../../../core/call/key.js";
-import { lazy } from "../../../core/settings/lazy.js";
-import { SettingsError } from "../../../core/settings/read.js";
+import { createKey, type Key, lazy, SettingsError } from "cortado/plugin";
 import type { Mail, Receipt } from "./mail.js";
 import type { Mailbox, Outgoing } from "./mailbox.js";
 

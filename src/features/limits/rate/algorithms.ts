@@ -1,4 +1,7 @@
-import { type Decision, type Quota, slotsPerWindow } from "../../../core/stores/limiter.js";
+import type { Decision, Quota } from "cortado/plugin";
+
+/** A sliding window groups hits into this many slots, which bounds what a key stores whatever its limit. */
+const slotsPerWindow = 20;
 
 /** Decides on one request and updates `state`, which is empty for a new key. `redis/limiter.ts` has the same in Lua. */
 export type Algorithm = (state: number[], quota: Required<Quota>, cost: number, nowMs: number) => Required<Decision>;

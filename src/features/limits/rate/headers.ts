@@ -1,8 +1,5 @@
-import type { Call } from "../../../core/call/call.js";
-import { Code } from "../../../core/errors/code.js";
-import { refusal } from "../../../core/errors/status-error.js";
-import type { Decision, Quota } from "../../../core/stores/limiter.js";
-import { RetryInfoSchema } from "../../../gen/google/rpc/error_details_pb.js";
+import { RetryInfoSchema } from "cortado/errors/details";
+import { type Call, Code, type Decision, type Quota, refusal } from "cortado/plugin";
 import { retryAfter } from "../refusals.js";
 
 const seconds = (ms: number): number => Math.max(0, Math.ceil(ms / 1000));

@@ -1,13 +1,5 @@
-import type { Call } from "../../../core/call/call.js";
-import { claimedHeader } from "../../../core/call/guard.js";
-import { checkHeaderName } from "../../../core/call/header-name.js";
-import { networkOf } from "../../../core/call/ip.js";
-import { checkOneOf } from "../../../core/settings/check-option.js";
-import { hashed } from "../../../core/stores/limiter.js";
-
-/** Whose quota a call uses. A function may give `undefined` for a call that is not limited. */
-export type RateLimitKey =
-  "ip" | "user" | "api-key" | "tenant" | "global" | ((call: Call) => string | undefined | Promise<string | undefined>);
+import { createHash } from "node:crypto";
+import { type Call, checkHeaderName, checkOneOf, claimedHeader, networkOf, type RateLimitKey } from "cortado/plugin";
 
 type KeyFunction = Exclude<RateLimitKey, string>;
 
@@ -20,11 +12,15 @@ export function keyFunction(key: RateLimitKey, apiKeyHeader: string | undefined)
     ip,
     user: (call) => (call.principal ? `user:${call.principal.subject}` : ip(call)),
     "api-key": (call) => {
-      const apiKey = claimedHeader(call, header ?? call.operation.app?.apiKeyHeader ?? "x-api-key");
+      const apiKey = claimedHeader(call, header ?? call.app?.settings.apiKeyHeader ?? "x-api-key");
       return apiKey ? `key:${hashed(apiKey)}` : ip(call);
     },
     tenant: (call) => (call.tenant === undefined ? ip(call) : `tenant:${call.tenant}`),
     global: () => "global",
   } satisfies Record<Extract<RateLimitKey, string>, KeyFunction>;
   return functions[checkOneOf("key", key, Object.keys(functions) as (typeof key)[])];
+}
+
+export function hashed(text: string): string {
+  return createHash("sha256").update(text).digest("base64url");
 }

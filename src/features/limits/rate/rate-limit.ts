@@ -1,47 +1,27 @@
-import type { AppScope } from "../../../core/call/app-scope.js";
-import type { Call } from "../../../core/call/call.js";
-import { andThen, guard, isThenable } from "../../../core/call/guard.js";
-import type { Interceptor } from "../../../core/call/interceptor.js";
-import { Code } from "../../../core/errors/code.js";
-import { refusal } from "../../../core/errors/status-error.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkOneOf } from "../../../core/settings/check-option.js";
-import { checkName, type Decision, type Limiter, quotaKeys } from "../../../core/stores/limiter.js";
+import type { DescMethod } from "@bufbuild/protobuf";
+import { messageOf } from "cortado/errors";
+import {
+  type AppContext,
+  andThen,
+  type Call,
+  Code,
+  checkKeys,
+  checkOneOf,
+  type Decision,
+  guard,
+  type Interceptor,
+  isThenable,
+  type Limiter,
+  limitersKey,
+  type QuotaOptions,
+  type RateLimitOptions,
+  refusal,
+  SettingsError,
+} from "cortado/plugin";
 import { count, retryAfter } from "../refusals.js";
 import { overQuota, quotaHeaders } from "./headers.js";
-import { keyFunction, type RateLimitKey } from "./keys.js";
-import { type MemoryLimiterOptions, memoryLimiter } from "./memory-limiter.js";
-import { type SharedLimiters, sharedLimiters } from "./shared-limiters.js";
-
-/** What every rate limit takes, whoever counts the calls. */
-interface CommonOptions {
-  /** `ip` by default. */
-  key?: RateLimitKey;
-  /** The header of the `api-key` key. By default the app's `API_KEY_HEADER`. */
-  header?: string;
-  /** Names the limit in headers, metrics and Redis. `default` by default. */
-  name?: string;
-  /** When the limiter fails, `open` admits the call and `closed` refuses it with `Unavailable`. `open` by default. */
-  onFailure?: "open" | "closed";
-  /** Whether admitted calls get the `RateLimit` headers too, as they do by default. */
-  headers?: boolean;
-}
-
-/** A quota that `rateLimit` counts itself. */
-interface QuotaOptions extends MemoryLimiterOptions {
-  /** Count in the app's Redis, across replicas. Without `REDIS_URL`, each process counts for itself. */
-  shared?: boolean;
-}
-
-/** Whom `rateLimit` counts, and against what: a quota, or a limiter of your own. */
-export type RateLimitOptions = CommonOptions &
-  (
-    | QuotaOptions
-    | {
-        /** Counts the calls, in place of a quota. */
-        limiter: Limiter;
-      }
-  );
+import { hashed, keyFunction } from "./keys.js";
+import { memoryLimiter } from "./memory-limiter.js";
 
 /** For `rateLimit`, by IP address: 10 a minute for signing in, and 5 for the likes of a password reset. */
 export const rateLimitPresets = {
@@ -52,7 +32,10 @@ export const rateLimitPresets = {
 } as const;
 
 const optionNames = [
-  ...quotaKeys,
+  "limit",
+  "windowMs",
+  "algorithm",
+  "burst",
   "maxKeys",
   "shared",
   "limiter",
@@ -71,7 +54,9 @@ const failures = { name: "rate_limit_failures_total", help: "Calls whose limiter
 export function rateLimit(options: RateLimitOptions): Interceptor {
   checkKeys(options, optionNames, { throws: "always" });
   const { key = "ip", header, name = "default", onFailure = "open", headers = true } = options;
-  checkName(name);
+  // The name goes into headers and Redis keys as it is.
+  if (!/^[\w.-]{1,64}$/.test(name))
+    throw new TypeError(`name must be 1 to 64 letters, digits, "_", "." or "-", not "${name}"`);
   checkOneOf("onFailure", onFailure, ["open", "closed"]);
   const keyOf = keyFunction(key, header);
   const limiterFor = "limiter" in options ? ownLimiter(options.limiter) : quotaLimiter(options, name);
@@ -131,17 +116,30 @@ function quotaLimiter(options: QuotaOptions, name: string): (call: Call) => Limi
   const { limit, windowMs, algorithm, burst, maxKeys } = options;
   const quota = { limit, windowMs, algorithm, burst };
   const local = memoryLimiter({ ...quota, maxKeys });
-  const byApp = new WeakMap<AppScope, Limiter>();
-  return ({ operation: { app }, baseLog }) => {
+  const byApp = new WeakMap<AppContext, Limiter>();
+  return (call) => {
+    const { app } = call;
     if (!options.shared || !app) return local;
     let limiter = byApp.get(app);
     if (!limiter) {
-      const share = app.values.get(sharedLimiters) as SharedLimiters | undefined;
-      if (!share && app.production)
-        baseLog.warn({ limit: name }, "without REDIS_URL, a shared rate limit is per process");
+      const share = app.get(limitersKey);
+      if (!share && app.mode === "production")
+        call.log.warn({ limit: name }, "without REDIS_URL, a shared rate limit is per process");
       limiter = share?.({ ...quota, name }) ?? local;
       byApp.set(app, limiter);
     }
     return limiter;
   };
+}
+
+/** The limit that a method's policy gives it. */
+export function methodRateLimit({ parent, name }: DescMethod, options: RateLimitOptions): Interceptor {
+  const dotted = `${parent.typeName}.${name}`;
+  // Replicas find a shared count by its name, which has at most 64 characters.
+  const short = dotted.length > 64 ? `${hashed(dotted).slice(0, 8)}.${dotted.slice(-55)}` : dotted;
+  try {
+    return rateLimit({ name: short, ...options });
+  } catch (cause) {
+    throw new SettingsError(`The rate limit of ${parent.typeName}/${name}: ${messageOf(cause)}`, { cause });
+  }
 }

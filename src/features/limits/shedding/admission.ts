@@ -1,6 +1,7 @@
+import { type Priority, priorities } from "cortado/plugin";
 import { Concurrency, type ConcurrencyOptions } from "./concurrency.js";
 import { type EventLoop, Windows } from "./event-loop.js";
-import { type Priority, priorities, rank } from "./priority.js";
+import { rank } from "./priority.js";
 
 export interface AdmissionOptions extends ConcurrencyOptions {
   windowMs: number;

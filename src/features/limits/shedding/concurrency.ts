@@ -1,7 +1,8 @@
+import type { Priority } from "cortado/plugin";
 import { baselineShiftDetector } from "./baseline-shift.js";
 import { ColdStart } from "./cold-start.js";
 import { Latency, type WindowStats } from "./latency.js";
-import type { Priority, Thresholds } from "./priority.js";
+import type { Thresholds } from "./priority.js";
 
 export interface ConcurrencyOptions {
   minConcurrency: number;

@@ -1,5 +1,5 @@
 import { performance } from "node:perf_hooks";
-import { ambient } from "../../../core/log/context.js";
+import { outsideCalls } from "cortado/plugin";
 
 /** What load shedding needs of the event loop, so that a simulated one can stand in for it. */
 export interface EventLoop {
@@ -14,7 +14,7 @@ export const nodeEventLoop: EventLoop = {
   nowMs: () => performance.now(),
   afterInput: (work) => void setImmediate(work),
   // A chain of timers would otherwise keep the call that began it.
-  later: (delayMs, work) => void ambient.run(undefined, () => setTimeout(work, delayMs).unref()),
+  later: (delayMs, work) => void outsideCalls(() => setTimeout(work, delayMs).unref()),
 };
 
 const tickMs = 20;

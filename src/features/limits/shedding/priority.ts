@@ -1,12 +1,4 @@
-import type { Call } from "../../../core/call/call.js";
-import { claimedHeader } from "../../../core/call/guard.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber } from "../../../core/settings/check-option.js";
-
-/** Lowest first. */
-export const priorities = ["analytics", "background", "normal", "critical"] as const;
-/** How much a call matters under overload. `analytics` is shed first, and `critical` last. */
-export type Priority = (typeof priorities)[number];
+import { type Call, checkKeys, checkNumber, claimedHeader, type Priority, priorities } from "cortado/plugin";
 
 /** The multiple of baseline latency at which each priority is shed. */
 export type Thresholds = Readonly<Record<Priority, number>>;

@@ -1,19 +1,24 @@
 import { performance } from "node:perf_hooks";
+import {
+  type Call,
+  Code,
+  checkHeaderName,
+  checkKeys,
+  checkNumber,
+  checkOneOf,
+  type Interceptor,
+  isExempt,
+  type Priority,
+  priorities,
+  refusal,
+  streamsIn,
+  watch,
+} from "cortado/plugin";
 import { Gauge, type Registry } from "prom-client";
-import type { Call } from "../../../core/call/call.js";
-import { isExempt } from "../../../core/call/guard.js";
-import { checkHeaderName } from "../../../core/call/header-name.js";
-import type { Interceptor } from "../../../core/call/interceptor.js";
-import { streamsIn } from "../../../core/call/operation.js";
-import { watch } from "../../../core/call/watch.js";
-import { Code } from "../../../core/errors/code.js";
-import { refusal } from "../../../core/errors/status-error.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber, checkOneOf } from "../../../core/settings/check-option.js";
 import { count, retryAfter } from "../refusals.js";
 import { Admission, type AdmissionOptions, type Waiter } from "./admission.js";
 import { nodeEventLoop } from "./event-loop.js";
-import { askedPriority, checkThresholds, type Priority, priorities } from "./priority.js";
+import { askedPriority, checkThresholds } from "./priority.js";
 
 /** How load shedding finds its concurrency limit, and which calls it prefers. */
 export interface ShedOptions {
@@ -143,7 +148,7 @@ export function shedding(options: ShedOptions, registry: Registry | undefined): 
       state = "ended";
       if (!hasPermit) return;
       admission.leave(priority);
-      if (call.streaming || call.transport?.paced) return;
+      if (call.clientPaced) return;
       // A failure is often quicker than the work, and would drag the baseline down.
       if (completed ? (call.http?.status ?? 0) >= 400 : !call.abortReason) return;
       const route = web ? `${call.http?.method} ${call.http?.route}` : call.name;

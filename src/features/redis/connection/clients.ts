@@ -1,9 +1,10 @@
+import { backoffMs } from "cortado/plugin";
 import { Cluster, type ClusterOptions, type Command, Redis, type RedisOptions } from "ioredis";
-import { backoffMs } from "../../../core/time/backoff.js";
 import { connectorFor } from "./connector.js";
 import { Deadlines } from "./deadlines.js";
 import { checkHealth } from "./health-check.js";
 import type { Route } from "./route.js";
+import { RedisTarget } from "./target.js";
 import type { Address } from "./url.js";
 
 /**
@@ -13,7 +14,7 @@ import type { Address } from "./url.js";
 export type Purpose = "commands" | "bulk" | "consumer";
 
 /** The longest that a consumer may block on a command. */
-export const maxBlockMs = 1000;
+const { maxBlockMs } = RedisTarget;
 
 const retryStrategy = (attempt: number): number =>
   backoffMs(attempt, { initialBackoffMs: 75, maxBackoffMs: 750, backoffMultiplier: 1.5, jitter: 1 / 3 });

@@ -1,8 +1,6 @@
 import type { ConnectionOptions } from "node:tls";
-import type { Logger } from "../../../core/log/logger.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber } from "../../../core/settings/check-option.js";
-import type { PemSource, TlsParts } from "../../../core/settings/pem.js";
+import type { Logger } from "cortado/log";
+import { checkKeys, checkNumber, type PemSource, type TlsParts } from "cortado/plugin";
 import type { RedisUrl } from "./url.js";
 
 /** What a connection signs in with. */

@@ -1,6 +1,6 @@
 import type { EventEmitter } from "node:events";
+import type { Logger } from "cortado/log";
 import type { Redis } from "ioredis";
-import type { Logger } from "../../../core/log/logger.js";
 import { RedisSetupError } from "./route.js";
 
 /** Records why a client is down, and logs each outage once, however many attempts it takes. */

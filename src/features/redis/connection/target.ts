@@ -1,17 +1,34 @@
-import { messageOf } from "../../../core/errors/inspect.js";
-import { checkOptions, type RedisClusterOptions, type RedisCredentials, useCluster, useSentinel } from "./options.js";
+import { messageOf } from "cortado/errors";
+import {
+  checkOptions,
+  connectionKeys,
+  type RedisClusterOptions,
+  type RedisCredentials,
+  useCluster,
+  useSentinel,
+} from "./options.js";
 import { RedisSetupError, type Route, type ServerInfo } from "./route.js";
 import { tlsOptions } from "./tls.js";
 import { type Address, parseRedisUrl, type RedisUrl } from "./url.js";
 
 /** One Redis, as settings describe it, and what all the connections to it share. It opens none. */
 export class RedisTarget {
+  /** The longest that a `consumer` connection may block on one command. */
+  static readonly maxBlockMs: number = 1000;
+  /** The options that say how to connect, beside `keyPrefix`, `timeoutMs` and `log`. */
+  static readonly optionNames = connectionKeys;
+
+  /** @internal */
   readonly url: RedisUrl;
+  /** @internal */
   readonly options: RedisClusterOptions;
+  /** Goes before every key. */
   readonly keyPrefix: string;
+  /** @internal */
   readonly addresses: readonly Address[];
+  /** @internal */
   readonly route: Route;
-  /** An address that has only ever led to a replica may be meant for reading. */
+  /** @internal An address that has only ever led to a replica may be meant for reading. */
   needsPrimary: boolean;
   /** The major version of the last server that gave one. */
   version: number | undefined;
@@ -38,6 +55,7 @@ export class RedisTarget {
     };
   }
 
+  /** @internal */
   get sentinelRoute(): Route {
     const { username, password } = this.options.sentinel ?? {};
     const checkServer = (server: ServerInfo): Error | undefined =>
@@ -54,6 +72,12 @@ export class RedisTarget {
     };
   }
 
+  /** How long a command may take. */
+  get timeoutMs(): number {
+    return this.route.timeoutMs;
+  }
+
+  /** The same Redis with other options. */
   with(changes: RedisClusterOptions): RedisTarget {
     return new RedisTarget(this.#text, { ...this.options, ...changes });
   }

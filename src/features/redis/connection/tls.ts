@@ -1,6 +1,6 @@
 import { type ConnectionOptions, createSecureContext } from "node:tls";
-import { messageOf } from "../../../core/errors/inspect.js";
-import { type PemSource, readTls } from "../../../core/settings/pem.js";
+import { messageOf } from "cortado/errors";
+import { type PemSource, readTls } from "cortado/plugin";
 import type { RedisOptions } from "./options.js";
 import { RedisSetupError } from "./route.js";
 

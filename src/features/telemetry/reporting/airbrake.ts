@@ -1,7 +1,7 @@
 import { hostname } from "node:os";
 import { text } from "node:stream/consumers";
 import { urlToHttpOptions } from "node:url";
-import { checkKeys } from "../../../core/settings/check-keys.js";
+import { checkKeys } from "cortado/plugin";
 import { isHttpUrl } from "./addresses.js";
 import { flatten, type Report, type Reporter } from "./report.js";
 import { Requests, tagsOf } from "./sdk.js";

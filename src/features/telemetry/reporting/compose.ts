@@ -1,11 +1,14 @@
-import type { Call } from "../../../core/call/call.js";
-import { randomId } from "../../../core/call/random-id.js";
-import { Code } from "../../../core/errors/code.js";
-import { clip, type PlainObject, plainFields } from "../../../core/errors/json/plain.js";
-import { type ErrorJson, errorToJson } from "../../../core/errors/json/to-json.js";
-import { credentialsOf, scrubFields, scrubText } from "../../../core/errors/scrub.js";
-import { codeOf } from "../../../core/errors/status-error.js";
-import type { Severity } from "../../../core/errors/traits.js";
+import { codeOf, type ErrorJson, errorToJson, type Severity } from "cortado/errors";
+import {
+  type Call,
+  Code,
+  isSecretName,
+  type PlainObject,
+  plainFields,
+  randomId,
+  scrubFields,
+  scrubText,
+} from "cortado/plugin";
 import { flatten, type Report } from "./report.js";
 
 /** What to add to one report. */
@@ -54,7 +57,7 @@ export function compose(draft: Draft, identity: Identity, appSecrets: readonly s
       ...identity,
       kind,
       handled,
-      message: error?.message ?? scrubText(clip(String(subject)), secrets),
+      message: error?.message ?? scrubText(String(plainFields({ text: String(subject) }).text), secrets),
       severity: draft.severity ?? (error ? (error.severity ?? "error") : "info"),
       error,
       frames: error ? originFrames(error) : [],
@@ -86,4 +89,17 @@ function scrubError(error: ErrorJson, secrets: readonly string[]): void {
   for (const detail of error.details ?? []) {
     detail.value = scrubFields(plainFields({ value: detail.value }), secrets).value ?? null;
   }
+}
+
+const maxCallSecrets = 100;
+
+/** The credentials that came with a call, which an error's message might quote. */
+function credentialsOf({ principal, metadata, http }: Call): string[] {
+  const headers = [...metadata, ...Object.entries(http?.headers ?? {})];
+  const values = headers.flatMap(([name, value]) => (isSecretName(name) ? (value ?? []) : []));
+  // The part after a scheme, and each cookie's value.
+  const parts = values.flatMap((value) =>
+    value.split(";").map((part) => part.trim().replace(/^\w+ |^[^=]+=(?=[^=])/, "")),
+  );
+  return [...new Set([principal?.token ?? "", ...values, ...parts])].slice(0, maxCallSecrets);
 }

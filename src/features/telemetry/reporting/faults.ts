@@ -1,8 +1,5 @@
-import type { Call } from "../../../core/call/call.js";
-import { createKey } from "../../../core/call/key.js";
-import { Code } from "../../../core/errors/code.js";
-import { codeOf } from "../../../core/errors/status-error.js";
-import { behindAbort, hasTraits, isFaultCode, type Severity } from "../../../core/errors/traits.js";
+import { adopt, codeOf, isFaultCode, type Severity } from "cortado/errors";
+import { type Call, Code, createKey } from "cortado/plugin";
 import { Reports } from "./reports.js";
 
 /** Decides whether a call's failure is reported. `byDefault` is what would be decided without it. */
@@ -21,12 +18,11 @@ export function reportsOf(call: Call): Reports {
 }
 
 /** Reports a call's failure if it is the server's fault, and at most once. */
-export function reportFault(call: Call, thrown: unknown): void {
-  const reporting = call.get(callReporting);
+export function reportFault(call: Call, thrown: unknown, reporting = call.get(callReporting)): void {
   if (!reporting) return;
   // Whatever is thrown after an abort follows from the abort.
   const error = failingAbortOf(call) ?? thrown;
-  const own = severityOf(error);
+  const own = adopt(error).severity;
   let wanted = isFault(call, error, own);
   try {
     wanted = reporting.shouldReport?.(error, call, wanted) ?? wanted;
@@ -51,9 +47,4 @@ function isFault(call: Call, error: unknown, severity: Severity): boolean {
   if (call.kind === "worker") return true;
   if (abortReason && code === Code.DeadlineExceeded) return false;
   return severity === "error" || severity === "fatal" || (severity === "warn" && isFaultCode(code));
-}
-
-function severityOf(thrown: unknown): Severity {
-  const error = behindAbort(thrown);
-  return hasTraits(error) ? error.severity : "error";
 }

@@ -1,4 +1,4 @@
-import type { Interceptor } from "../../../core/call/interceptor.js";
+import type { Interceptor } from "cortado/plugin";
 import { callReporting, failingAbortOf, reportFault, type ShouldReport } from "./faults.js";
 import type { Reports } from "./reports.js";
 

@@ -1,15 +1,6 @@
-import { currentCall } from "../../../core/call/call.js";
-import { createKey } from "../../../core/call/key.js";
-import { configureStacks } from "../../../core/errors/stack/capture.js";
-import type { PluginHost } from "../../../core/plugin/host.js";
-import type { SettingGroup } from "../../../core/plugin/keys.js";
-import type { Plugin } from "../../../core/plugin/plugin.js";
-import { definePlugin } from "../../../core/plugin/plugin.js";
-import { unlessProbe } from "../../../core/plugin/targets.js";
-import { lazy } from "../../../core/settings/lazy.js";
-import { withOptionalPeers } from "../../../core/settings/optional-peer.js";
-import { SettingsError } from "../../../core/settings/read.js";
-import type { ShouldReport } from "./faults.js";
+import { configureStacks } from "cortado/errors";
+import { createKey, definePlugin, lazy, type Plugin, SettingsError, withOptionalPeers } from "cortado/plugin";
+import { reportFault } from "./faults.js";
 import { reporting } from "./interceptor.js";
 import type { Report, Reporter } from "./report.js";
 import { Reports } from "./reports.js";
@@ -62,71 +53,53 @@ function sdkLoaders(settings: ReportingSettings, isSet: IsSet): (() => Promise<R
   return loaders;
 }
 
-/** An app's reports. They can be used before it starts, so they are made apart from the plugin. */
-export interface AppReporting {
-  readonly reports: Reports;
-  readonly shouldReport: ShouldReport | undefined;
-  /** Loads each SDK now, so that a missing one stops start-up. */
-  load(): Promise<void>;
-  /** Keeps the values of secret settings out of reports. */
-  hideSecrets(groups: readonly SettingGroup[]): void;
-  /** Reports an exception that nothing caught, or that ended start-up. */
-  uncaught(error: unknown): void;
-}
+/** What `app.reports` gives. */
+export const reportsKey = createKey<Reports>("reports");
 
-export const reportingKey = createKey<AppReporting>("reporting");
-
-export function createReporting(
-  { app, log }: Pick<PluginHost, "app" | "log">,
-  settings: ReportingSettings,
-  { reporters = [], shouldReport }: ReportingOptions,
-  isSet: IsSet,
-): AppReporting {
-  const loaders = sdkLoaders(settings, isSet);
-  const sdks = loaders.map(
-    (load): Reporter => ({ report: async (report, signal) => (await load()).report(report, signal) }),
-  );
-  const reports = new Reports({
-    reporters: [reporters, sdks].flat(),
-    service: app.name,
-    release: app.version,
-    environment: app.environment,
-    maxQueued: settings.maxQueuedReports,
-    log,
-  });
-  return {
-    reports,
-    shouldReport,
-    async load() {
-      for (const load of loaders) await load();
-    },
-    hideSecrets(groups) {
-      const secrets = groups.flatMap(({ settings }) => settings.filter(({ secret }) => secret));
-      reports.secrets.push(...secrets.flatMap(({ value }) => value).filter((value) => typeof value === "string"));
-    },
-    uncaught(error) {
-      const call = currentCall();
-      if (reports.enabled)
-        reports.submit({ kind: "exception", subject: error, handled: false, call, severity: call ? "error" : "fatal" });
-    },
-  };
-}
-
-export const reportingPlugin = (appReporting: AppReporting): Plugin =>
-  definePlugin({
+export function reportingPlugin({ reporters = [], shouldReport }: ReportingOptions, isSet: IsSet): Plugin {
+  let loaders: (() => Promise<Reporter>)[] = [];
+  return definePlugin({
     name: "cortado:reporting",
     settings: reportingSettings,
+    // A program may report before its app starts, and a failed start is reported too.
+    init(host) {
+      const { app, settings, log } = host;
+      loaders = sdkLoaders(settings, isSet);
+      const sdks = loaders.map(
+        (load): Reporter => ({ report: async (report, signal) => (await load()).report(report, signal) }),
+      );
+      const identity = { service: app.name, release: app.version, environment: app.environment };
+      const reports = new Reports({
+        reporters: [reporters, sdks].flat(),
+        ...identity,
+        maxQueued: settings.maxQueuedReports,
+        log,
+      });
+      reports.secrets = () =>
+        host.inspect
+          .settings()
+          .flatMap((group) => group.settings.flatMap(({ secret, value }) => (secret ? value : [])))
+          .filter((value) => typeof value === "string");
+      host.provide(reportsKey, reports);
+      if (!reports.enabled) return;
+      host.manage({ name: "reports", stop: () => reports.close() });
+      host.onError((error, { call, uncaught }) => {
+        if (call && !uncaught) return reportFault(call, error, { reports, shouldReport });
+        const severity = uncaught ? (call ? "error" : "fatal") : undefined;
+        reports.submit({ kind: "exception", subject: error, handled: false, call, severity });
+      });
+    },
     async setup(host, { errorStackDepth, disableErrorStacks }) {
       if (errorStackDepth !== undefined || disableErrorStacks) {
         const before = configureStacks({ maxDepth: errorStackDepth, capture: !disableErrorStacks });
         host.manage({ name: "stacks", stop: () => configureStacks(before) });
       }
-      const { reports, shouldReport } = appReporting;
+      const reports = host.require(reportsKey);
       if (!reports.enabled) return;
-      host.provide(reportingKey, appReporting);
-      host.manage({ name: "reports", stop: () => reports.close() });
-      await appReporting.load();
+      for (const load of loaders) await load();
       // Outside the guards, since the functions that they are given can fail too.
-      host.useEach(unlessProbe(reporting(reports, shouldReport)), "inspect");
+      const interceptor = reporting(reports, shouldReport);
+      host.useEach(({ probe }) => (probe ? undefined : interceptor), "inspect");
     },
   });
+}

@@ -1,6 +1,4 @@
-import { ambient } from "../../../core/log/context.js";
-import { Timer } from "../../../core/time/timer.js";
-import { pollUntil } from "../../../core/time/wait.js";
+import { outsideCalls, pollUntil } from "cortado/plugin";
 import type { Report, Reporter } from "./report.js";
 
 const maxSending = 4;
@@ -57,17 +55,22 @@ export class ReportQueue {
     if (this.#scheduled) return;
     this.#scheduled = true;
     // Reporters run outside the call's async context.
-    ambient.run(undefined, setImmediate, () => {
-      this.#scheduled = false;
-      for (const report of this.#waiting.splice(0, maxSending - this.#sending.size)) void this.#send(report);
-    });
+    outsideCalls(() =>
+      setImmediate(() => {
+        this.#scheduled = false;
+        for (const report of this.#waiting.splice(0, maxSending - this.#sending.size)) void this.#send(report);
+      }),
+    );
   }
 
   async #send(report: () => Report): Promise<void> {
     const { timeoutMs, lost } = this.#options;
     const controller = new AbortController();
     const { signal } = controller;
-    const timer = new Timer(timeoutMs, () => controller.abort(new Error(`no answer within ${timeoutMs} ms`)));
+    const timer = setTimeout(
+      () => controller.abort(new Error(`no answer within ${timeoutMs} ms`)),
+      Math.min(timeoutMs, 2 ** 31 - 1),
+    );
     this.#sending.add(controller);
     try {
       await new Promise((resolve, reject) => {
@@ -77,7 +80,7 @@ export class ReportQueue {
     } catch (reason) {
       lost(reason);
     } finally {
-      timer.cancel();
+      clearTimeout(timer);
       this.#sending.delete(controller);
       this.#schedule();
     }

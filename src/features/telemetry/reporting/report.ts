@@ -1,7 +1,5 @@
-import type { PlainObject } from "../../../core/errors/json/plain.js";
-import type { ErrorJson } from "../../../core/errors/json/to-json.js";
-import type { Frame } from "../../../core/errors/stack/frame.js";
-import type { Severity } from "../../../core/errors/traits.js";
+import type { ErrorJson, Frame, Severity } from "cortado/errors";
+import type { PlainObject } from "cortado/plugin";
 
 /** One exception, message or event, as plain data with its credentials removed. */
 export interface Report {

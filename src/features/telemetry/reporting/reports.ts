@@ -1,9 +1,5 @@
-import { type Call, currentCall } from "../../../core/call/call.js";
-import { createKey } from "../../../core/call/key.js";
-import { causesOf } from "../../../core/errors/chain.js";
-import { messageOf } from "../../../core/errors/inspect.js";
-import { scrubText } from "../../../core/errors/scrub.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
+import { causesOf, messageOf } from "cortado/errors";
+import { type Call, checkKeys, createKey, currentCall, scrubText } from "cortado/plugin";
 import { compose, type Draft, type Identity, type ReportOptions } from "./compose.js";
 import { ReportQueue } from "./queue.js";
 import type { Reporter } from "./report.js";
@@ -40,7 +36,7 @@ const maxRemembered = 100;
  */
 export class Reports {
   /** @internal Values that no report may show. */
-  readonly secrets: string[] = [];
+  secrets: () => readonly string[] = () => [];
   readonly #queues: ReportQueue[];
   readonly #identity: Identity;
   readonly #log: ReportsOptions["log"];
@@ -105,7 +101,7 @@ export class Reports {
   submit(draft: Draft): void {
     if (!this.enabled || (draft.kind === "exception" && draft.call && this.#isRepeat(draft.call, draft.subject)))
       return;
-    const report = compose(draft, this.#identity, this.secrets);
+    const report = compose(draft, this.#identity, this.secrets());
     for (const queue of this.#queues) queue.add(report, draft.severity === "fatal");
   }
 
@@ -119,7 +115,7 @@ export class Reports {
 
   #warn(): void {
     if (this.#lost === 0) return;
-    const fields = { lost: this.#lost, reason: scrubText(messageOf(this.#reason), this.secrets) };
+    const fields = { lost: this.#lost, reason: scrubText(messageOf(this.#reason), this.secrets()) };
     this.#lost = 0;
     this.#warnedMs = Date.now();
     if (this.#log) this.#log.warn(fields, "error reports were lost");

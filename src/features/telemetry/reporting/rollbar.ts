@@ -1,5 +1,5 @@
-import type { Frame } from "../../../core/errors/stack/frame.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
+import type { Frame } from "cortado/errors";
+import { checkKeys } from "cortado/plugin";
 import { isHttpUrl } from "./addresses.js";
 import { flatten, type Report, type Reporter } from "./report.js";
 import { contextOf, Requests, tagsOf } from "./sdk.js";

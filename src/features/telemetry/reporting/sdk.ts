@@ -1,8 +1,7 @@
 import http from "node:http";
 import https from "node:https";
-import { scrubText } from "../../../core/errors/scrub.js";
-import type { Frame } from "../../../core/errors/stack/frame.js";
-import { sourceAround } from "../../../core/errors/stack/source.js";
+import { type Frame, sourceAround } from "cortado/errors";
+import { scrubText } from "cortado/plugin";
 import type { Report } from "./report.js";
 
 /** HTTP for the SDKs, which would wait for ever on an endpoint that accepts a request and never answers. */

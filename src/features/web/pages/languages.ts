@@ -1,8 +1,8 @@
+import { checkKeys } from "cortado/plugin";
 import type { MiddlewareHandler } from "hono";
 import { languageDetector } from "hono/language";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { webCallOf } from "../../../transport/web/web-call.js";
 import { Cookie, type CookieOptions } from "../sessions/cookie.js";
+import { webRequestOf } from "../web-request.js";
 import { compileCatalog, type Messages, readMessages } from "./catalog.js";
 import type { Folder } from "./folder.js";
 
@@ -72,7 +72,7 @@ export function languages(options: LanguageOptions): Languages {
 
   const middleware: MiddlewareHandler = (c, next) =>
     detect(c, () => {
-      const web = webCallOf(c, "languages()");
+      const web = webRequestOf(c, "languages()");
       const locale = c.get("language");
       c.set("locale", locale);
       c.set("t", translators.get(locale) as Translate);

@@ -1,8 +1,7 @@
+import { checkKeys, checkOneOf } from "cortado/plugin";
 import type { MiddlewareHandler } from "hono";
 import { NONCE, secureHeaders } from "hono/secure-headers";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkOneOf } from "../../../core/settings/check-option.js";
-import { webCallOf } from "../../../transport/web/web-call.js";
+import { webRequestOf } from "../web-request.js";
 
 /** The options of Hono's `secureHeaders`. */
 export type SecurityHeaderOptions = NonNullable<Parameters<typeof secureHeaders>[0]>;
@@ -75,7 +74,7 @@ export function securityHeaders(
   // A browser remembers HSTS, and would then refuse plain HTTP to localhost.
   const elsewhere = secureHeaders({ strictTransportSecurity: false, ...options });
   return (c, next) => {
-    const middleware = webCallOf(c, "securityHeaders()").host.mode === "production" ? inProduction : elsewhere;
+    const middleware = webRequestOf(c, "securityHeaders()").mode === "production" ? inProduction : elsewhere;
     return middleware(c, async () => {
       c.set("nonce", c.get("secureHeadersNonce") ?? "");
       await next();

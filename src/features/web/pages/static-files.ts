@@ -2,12 +2,10 @@ import { createHash } from "node:crypto";
 import { readFileSync, realpathSync, type Stats, statSync } from "node:fs";
 import { realpath, stat } from "node:fs/promises";
 import { extname, join, sep } from "node:path";
+import { attempt } from "cortado/errors";
+import { checkKeys, checkNumber, lazy } from "cortado/plugin";
 import type { MiddlewareHandler } from "hono";
 import { LRUCache } from "lru-cache";
-import { attempt } from "../../../core/errors/inspect.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber } from "../../../core/settings/check-option.js";
-import { lazy } from "../../../core/settings/lazy.js";
 import { fileResponse } from "./file-response.js";
 import { existingFolder, type Folder } from "./folder.js";
 

@@ -1,8 +1,9 @@
+import { checkKeys } from "cortado/plugin";
 import type { Context } from "hono";
 import type { ContentfulStatusCode } from "hono/utils/http-status";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { type WebCall, webCallOf } from "../../../transport/web/web-call.js";
 import type { Flash } from "../sessions/session.js";
+import type { WebRequest } from "../web-request.js";
+import { webRequestOf } from "../web-request.js";
 import { type Folder, readFolder } from "./folder.js";
 import type { StaticFiles } from "./static-files.js";
 import { compileTemplates, type RenderTemplate, withoutExtension } from "./template-set.js";
@@ -62,8 +63,8 @@ export function templates(options: TemplateOptions): Templates {
 
   return {
     render(c, name, data, status) {
-      const web = webCallOf(c, "render()");
-      const render = renderer(reload ?? web.host.mode === "development");
+      const web = webRequestOf(c, "render()");
+      const render = renderer(reload ?? web.mode === "development");
       return c.html(render(name, { ...requestValues(c, web), ...shared, ...data }), status);
     },
     renderToString: (name, data) => renderer(reload ?? false)(name, { ...shared, ...data }),
@@ -83,7 +84,7 @@ function compileWith(engine: ViewEngine, texts: Map<string, string>, extension: 
   };
 }
 
-function requestValues(c: Context, { call }: WebCall): object {
+function requestValues(c: Context, { call }: WebRequest): object {
   const token: string | undefined = c.get("csrfToken");
   // Flashes are consumed on first use, so a page that shows none leaves them for the next.
   const taken: Flash[] = [];

@@ -1,8 +1,6 @@
+import { type Call, checkKeys, checkOneOf } from "cortado/plugin";
 import { parse, serialize } from "hono/utils/cookie";
-import type { Call } from "../../../core/call/call.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkOneOf } from "../../../core/settings/check-option.js";
-import type { WebCall } from "../../../transport/web/web-call.js";
+import type { WebRequest } from "../web-request.js";
 
 /** The name and attributes of a cookie. */
 export interface CookieOptions {
@@ -50,13 +48,13 @@ export class Cookie {
   }
 
   /** An age of 0 removes it. */
-  write({ http, host }: WebCall, value: string, maxAgeSeconds: number): void {
+  write({ http, mode }: WebRequest, value: string, maxAgeSeconds: number): void {
     const bytes = this.name.length + value.length;
     if (bytes > maxCookieBytes) {
       const advice = "keep less in it, or give the sessions a store";
       throw new RangeError(`the cookie "${this.name}" needs ${bytes} bytes and may have ${maxCookieBytes}: ${advice}`);
     }
-    const secure = this.#options.secure ?? host.mode !== "development";
+    const secure = this.#options.secure ?? mode !== "development";
     const cookie = serialize(this.name, value, { ...this.#options, secure, maxAge: maxAgeSeconds });
     http.responseHeaders.append("set-cookie", cookie);
   }

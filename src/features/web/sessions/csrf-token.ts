@@ -1,5 +1,5 @@
 import { createHmac, timingSafeEqual } from "node:crypto";
-import { randomId } from "../../../core/call/random-id.js";
+import { randomId } from "cortado/plugin";
 import type { Keys } from "./keys.js";
 
 const shape = /^(v1\.(\d{1,12})\.[0-9a-f]{32})\.([\w-]{43})$/;

@@ -1,13 +1,16 @@
+import {
+  type Call,
+  Code,
+  checkHeaderName,
+  checkKeys,
+  checkNumber,
+  checkOneOf,
+  type HttpCall,
+  originCheck,
+  refusal,
+} from "cortado/plugin";
 import type { MiddlewareHandler } from "hono";
-import type { Call } from "../../../core/call/call.js";
-import { checkHeaderName } from "../../../core/call/header-name.js";
-import type { HttpCall } from "../../../core/call/http-call.js";
-import { originCheck } from "../../../core/call/origin.js";
-import { Code } from "../../../core/errors/code.js";
-import { refusal } from "../../../core/errors/status-error.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber, checkOneOf } from "../../../core/settings/check-option.js";
-import { webCallOf } from "../../../transport/web/web-call.js";
+import { webRequestOf } from "../web-request.js";
 import { Cookie, type CookieOptions, maxCookieSeconds } from "./cookie.js";
 import { makeToken, readToken } from "./csrf-token.js";
 import { tokenFinder } from "./form-field.js";
@@ -91,7 +94,7 @@ export function csrf(options: CsrfOptions): Csrf {
   };
 
   const middleware: MiddlewareHandler = async (c, next) => {
-    const web = webCallOf(c, "csrf()");
+    const web = webRequestOf(c, "csrf()");
     const { call, http } = web;
     const binding = bindingOf(call);
     const current = readToken(keys, binding, cookie.read(call));

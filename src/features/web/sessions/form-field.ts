@@ -1,5 +1,5 @@
+import type { WebBody } from "cortado/plugin";
 import type { Context } from "hono";
-import type { RequestBody } from "../../../transport/web/request-body.js";
 
 /** The overlap between chunks, which covers a field's headers and a token. */
 const overlap = 1024;
@@ -8,7 +8,7 @@ const overlap = 1024;
  * Finds a token in a form, and leaves the body unread for the route, so that an upload can still stream. A loose search
  * is enough, since the token is verified afterwards.
  */
-export function tokenFinder(fieldName: string): (c: Context, body: RequestBody) => Promise<string | undefined> {
+export function tokenFinder(fieldName: string): (c: Context, body: WebBody) => Promise<string | undefined> {
   if (!/^[\w-]+$/.test(fieldName))
     throw new TypeError(`fieldName has letters, digits, "_" and "-", not "${fieldName}"`);
   const patterns = new Map([

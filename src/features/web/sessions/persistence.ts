@@ -1,7 +1,5 @@
-import type { Call } from "../../../core/call/call.js";
-import { Code } from "../../../core/errors/code.js";
-import { StatusError } from "../../../core/errors/status-error.js";
-import type { WebCall } from "../../../transport/web/web-call.js";
+import { type Call, Code, StatusError } from "cortado/plugin";
+import type { WebRequest } from "../web-request.js";
 import type { Cookie } from "./cookie.js";
 import { type Keys, seal, unseal } from "./keys.js";
 import { Session, type SessionContent } from "./session.js";
@@ -52,7 +50,7 @@ export class SessionPersistence {
     };
   }
 
-  async save(web: WebCall, { session, before }: LoadedSession): Promise<void> {
+  async save(web: WebRequest, { session, before }: LoadedSession): Promise<void> {
     const { keys, cookie, store, maxAgeMs, rolling } = this.#options;
     const { id, content } = session;
     const same = before?.id === id ? before : undefined;

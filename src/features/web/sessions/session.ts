@@ -1,8 +1,12 @@
-import { type PrincipalInit, principalOf } from "../../../core/auth/authenticator.js";
-import type { Call } from "../../../core/call/call.js";
-import type { Principal } from "../../../core/call/identity.js";
-import { createKey, type Key } from "../../../core/call/key.js";
-import { randomId } from "../../../core/call/random-id.js";
+import {
+  type Call,
+  createKey,
+  type Key,
+  type Principal,
+  type PrincipalInit,
+  principalOf,
+  randomId,
+} from "cortado/plugin";
 
 /** A message for the next page that shows them. */
 export interface Flash {

@@ -1,10 +1,6 @@
+import { type Authenticator, type Call, checkKeys, checkNumber, createKey } from "cortado/plugin";
 import type { MiddlewareHandler } from "hono";
-import type { Authenticator } from "../../../core/auth/authenticator.js";
-import type { Call } from "../../../core/call/call.js";
-import { createKey } from "../../../core/call/key.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber } from "../../../core/settings/check-option.js";
-import { webCallOf } from "../../../transport/web/web-call.js";
+import { webRequestOf } from "../web-request.js";
 import { Cookie, type CookieOptions, maxCookieSeconds } from "./cookie.js";
 import type { Csrf } from "./csrf.js";
 import { deriveKeys, type Secret } from "./keys.js";
@@ -52,7 +48,7 @@ export function sessions(options: SessionOptions): Sessions {
   };
 
   const middleware: MiddlewareHandler = async (c, next) => {
-    const web = webCallOf(c, "sessions()");
+    const web = webRequestOf(c, "sessions()");
     if (c.get("csrfToken") !== undefined)
       throw new Error("use sessions() before csrf(), whose token is tied to the login");
     const loaded = await load(web.call);

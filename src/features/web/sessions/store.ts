@@ -1,8 +1,5 @@
+import { checkKeys, checkNumber, type SessionStore, warnIfSeveralProcesses } from "cortado/plugin";
 import { LRUCache } from "lru-cache";
-import { warnIfSeveralProcesses } from "../../../core/plugin/one-process.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber } from "../../../core/settings/check-option.js";
-import type { SessionStore } from "../../../core/stores/session-store.js";
 
 export type { SessionStore };
 

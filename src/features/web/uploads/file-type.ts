@@ -1,4 +1,4 @@
-import { lazy } from "../../../core/settings/lazy.js";
+import { lazy } from "cortado/plugin";
 import { encodingOf } from "../pages/text-file.js";
 
 const loadFileType = lazy(() => import("file-type"));

@@ -1,8 +1,7 @@
 import { on } from "node:events";
 import { Readable } from "node:stream";
-import { StatusError } from "../../../core/errors/status-error.js";
-import { WebError } from "../../../core/errors/web-error.js";
-import { lazy } from "../../../core/settings/lazy.js";
+import { WebError } from "cortado/errors";
+import { lazy, StatusError } from "cortado/plugin";
 
 const loadBusboy = lazy(() => import("@fastify/busboy"));
 

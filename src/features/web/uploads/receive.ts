@@ -1,5 +1,5 @@
-import { randomId } from "../../../core/call/random-id.js";
-import { WebError } from "../../../core/errors/web-error.js";
+import { WebError } from "cortado/errors";
+import { randomId } from "cortado/plugin";
 import { displayName } from "./file-name.js";
 import { sniffBytes, typesOf } from "./file-type.js";
 import type { IncomingFile } from "./multipart.js";

@@ -2,8 +2,7 @@ import { createWriteStream, mkdirSync } from "node:fs";
 import { rename, rm } from "node:fs/promises";
 import { join } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { Code } from "../../../core/errors/code.js";
-import { refusal } from "../../../core/errors/status-error.js";
+import { Code, refusal } from "cortado/plugin";
 import { type Folder, pathOfFolder } from "../pages/folder.js";
 
 /** Where uploads go. A key is generated: 32 hex digits and an extension. */

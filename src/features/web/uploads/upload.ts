@@ -1,8 +1,8 @@
+import { WebError } from "cortado/errors";
+import { checkKeys, checkNumber } from "cortado/plugin";
 import type { Context, MiddlewareHandler } from "hono";
-import { WebError } from "../../../core/errors/web-error.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber } from "../../../core/settings/check-option.js";
-import { type WebCall, webCallOf } from "../../../transport/web/web-call.js";
+import type { WebRequest } from "../web-request.js";
+import { webRequestOf } from "../web-request.js";
 import { typeFilter } from "./file-type.js";
 import { type IncomingFile, maxFieldBytes, multipartFiles } from "./multipart.js";
 import { receiveFile, type UploadedFile, type UploadRules } from "./receive.js";
@@ -40,7 +40,7 @@ export function upload(options: UploadOptions): MiddlewareHandler {
   };
 
   return async (c, next) => {
-    const web = webCallOf(c, "upload()");
+    const web = webRequestOf(c, "upload()");
     if (web.body.started) throw new Error("upload() must come before anything that reads the request's body");
     // The factor of 2 allows for the boundaries and headers of parts.
     web.body.maxBytes = rules.maxFiles * rules.maxFileBytes + 2 * maxFieldBytes;
@@ -68,7 +68,7 @@ export function upload(options: UploadOptions): MiddlewareHandler {
 }
 
 /** A multipart form's files, or else the whole body as one. */
-async function* filesOf(c: Context, { body }: WebCall): AsyncGenerator<IncomingFile> {
+async function* filesOf(c: Context, { body }: WebRequest): AsyncGenerator<IncomingFile> {
   const contentType = c.req.header("content-type") ?? "";
   const claimedType = (contentType.split(";")[0] as string).trim().toLowerCase();
   if (claimedType === "application/x-www-form-urlencoded") {

@@ -1,14 +1,9 @@
 import { once } from "node:events";
 import { setImmediate } from "node:timers/promises";
 import { type Job as StoredJob, UnrecoverableError, WaitingError, Worker } from "bullmq";
-import { isError, messageOf } from "../../../core/errors/inspect.js";
-import { traceMetadata } from "../../../core/telemetry/tracing/trace-context.js";
-import { finishesWithin } from "../../../core/time/wait.js";
-import { LockError } from "../../../core/workers/locks/lock.js";
-import type { Cycle } from "../../../core/workers/worker-call.js";
-import { maxBlockMs } from "../../redis/connection/clients.js";
-import { createClient } from "../../redis/connection/open.js";
-import type { RedisTarget } from "../../redis/connection/target.js";
+import { messageOf } from "cortado/errors";
+import { finishesWithin, LockError, type WorkerCall } from "cortado/plugin";
+import { openRedis, RedisTarget } from "cortado/redis";
 import { givenId, type PayloadCodec, payloadOf, queuePrefix, readTrace, storedName } from "./format.js";
 import type { JobWorkerOptions } from "./types.js";
 
@@ -20,7 +15,7 @@ const lastWriteMs = 1000;
 /** Blocks only briefly, so that a connection which has gone silent can be told from a queue which is empty. */
 class ShortPollWorker<T> extends Worker<T> {
   override get maximumBlockTimeout(): number {
-    return maxBlockMs / 1000;
+    return RedisTarget.maxBlockMs / 1000;
   }
 }
 
@@ -30,22 +25,22 @@ export async function consumeJobs<T>(
   target: RedisTarget,
   codec: PayloadCodec,
   { run, retryIf, concurrency = 1, leaseMs = 30_000 }: JobWorkerOptions<T>,
-  owner: Cycle,
+  owner: WorkerCall,
 ): Promise<void> {
-  const { runner, log, name } = owner;
-  const active = new Map<StoredJob, { done: Promise<unknown>; call?: Cycle }>();
+  const { worker: runner, log, name } = owner;
+  const active = new Map<StoredJob, { done: Promise<unknown>; call?: WorkerCall }>();
   const putBack = (job: StoredJob): Promise<unknown> =>
     finishesWithin(lastWriteMs, job.moveToWait(job.token as string)).catch(() => {});
   // Once the worker stops or its own lock is lost, a job that is cut short has not used up an attempt.
-  const cutShort = (): boolean => runner.overran.aborted || (owner.abortReason !== undefined && !owner.stopping);
+  const cutShort = (): boolean => runner.overran.aborted || owner.abortReason instanceof LockError;
 
-  async function work(job: StoredJob<T>, entry: { call?: Cycle }): Promise<void> {
+  async function work(job: StoredJob<T>, entry: { call?: WorkerCall }): Promise<void> {
     if (owner.abortReason) return putBack(job).then(() => Promise.reject(new WaitingError()));
-    const metadata = traceMetadata(readTrace(job.opts.telemetry));
+    const headers = readTrace(job.opts.telemetry);
     const id = givenId(job.id as string);
     let readable = true;
     try {
-      await runner.cycle({ attempt: job.attemptsMade + 1, metadata }, async (call) => {
+      await runner.cycle({ attempt: job.attemptsMade + 1, headers }, async (call) => {
         entry.call = call;
         call.addLogFields({ jobId: id });
         readable = false;
@@ -57,18 +52,18 @@ export async function consumeJobs<T>(
       if (cutShort()) return putBack(job).then(() => Promise.reject(new WaitingError()));
       if (!readable || retryIf?.(error) === false) throw new UnrecoverableError(messageOf(error));
       // BullMQ reads the message of whatever it is given.
-      throw isError(error) ? error : new Error(messageOf(error));
+      throw error instanceof Error ? error : new Error(messageOf(error));
     }
   }
 
   function process(job: StoredJob<T>): Promise<void> {
-    const entry: { done: Promise<void>; call?: Cycle } = { done: Promise.resolve() };
+    const entry: { done: Promise<void>; call?: WorkerCall } = { done: Promise.resolve() };
     active.set(job, entry);
     entry.done = work(job, entry).finally(() => active.delete(job));
     return entry.done;
   }
 
-  const connection = createClient(target, { purpose: "consumer", prefixed: false });
+  const connection = await openRedis(target, { purpose: "consumer", prefixed: false });
   connection.on("error", () => {});
   const worker = new ShortPollWorker<T>(storedName(queue, connection.isCluster), process, {
     connection,
@@ -77,7 +72,7 @@ export async function consumeJobs<T>(
     lockDuration: leaseMs,
     stalledInterval: Math.ceil(leaseMs / 2),
     maxStalledCount,
-    drainDelay: maxBlockMs / 1000,
+    drainDelay: RedisTarget.maxBlockMs / 1000,
     runRetryDelay: 1000,
     skipVersionCheck: true,
     autorun: false,

@@ -1,5 +1,4 @@
-import { Code } from "../../../core/errors/code.js";
-import { StatusError } from "../../../core/errors/status-error.js";
+import { Code, StatusError } from "cortado/plugin";
 
 /** Redis did not confirm some jobs, which it may or may not have. The code is `Unavailable`. */
 export class EnqueueError extends StatusError {

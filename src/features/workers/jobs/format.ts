@@ -1,4 +1,4 @@
-import type { Carrier } from "../../../core/telemetry/tracing/trace-context.js";
+import type { CycleOptions } from "cortado/plugin";
 
 /** A job's data as it is stored. Plain JSON has no `encoding`. */
 export interface Payload {
@@ -39,7 +39,7 @@ export function storeTrace(headers: Record<string, string>): { metadata: string 
 }
 
 /** Any BullMQ client may have added the job, so its trace may be absent or in another form. */
-export function readTrace(stored: { metadata?: string } | undefined): Carrier {
+export function readTrace(stored: { metadata?: string } | undefined): CycleOptions["headers"] {
   try {
     return stored?.metadata ? Object(JSON.parse(stored.metadata)) : undefined;
   } catch {

@@ -1,6 +1,6 @@
 import type { Queue } from "bullmq";
-import { ambient } from "../../../core/log/context.js";
-import type { RedisTarget } from "../../redis/connection/target.js";
+import { outsideCalls } from "cortado/plugin";
+import type { RedisTarget } from "cortado/redis";
 
 const checkEveryMs = 2500;
 
@@ -18,7 +18,7 @@ export function watchForWorker(queue: Queue, name: string, target: RedisTarget):
     lastId = id;
   };
   // The timer must not keep the call that opened the queue.
-  const timer = ambient.run(undefined, () => setInterval(check, checkEveryMs).unref());
+  const timer = outsideCalls(() => setInterval(check, checkEveryMs).unref());
   return () => clearInterval(timer);
 }
 

@@ -1,9 +1,7 @@
 import { once } from "node:events";
 import { type JobsOptions, Queue } from "bullmq";
-import { finishesWithin } from "../../../core/time/wait.js";
-import { type RedisClient, replicated } from "../../redis/connection/extras.js";
-import { openClient } from "../../redis/connection/open.js";
-import type { RedisTarget } from "../../redis/connection/target.js";
+import { finishesWithin } from "cortado/plugin";
+import { openRedis, type RedisClient, type RedisTarget, replicated } from "cortado/redis";
 import { queuePrefix, storedName } from "./format.js";
 import { watchForWorker } from "./no-worker.js";
 
@@ -25,12 +23,12 @@ export class Producer {
   #reconnecting: Promise<unknown> | undefined;
 
   static async open(name: string, target: RedisTarget, logged: boolean): Promise<Producer> {
-    return new Producer(name, target, await openClient(target, { purpose: "bulk", prefixed: false, logged }));
+    return new Producer(name, target, await openRedis(target, { purpose: "bulk", prefixed: false, logged }));
   }
 
   private constructor(name: string, target: RedisTarget, redis: RedisClient) {
     this.#redis = redis;
-    this.#timeoutMs = target.route.timeoutMs;
+    this.#timeoutMs = target.timeoutMs;
     this.queue = new Queue(storedName(name, redis.isCluster), {
       connection: redis,
       prefix: queuePrefix(target.keyPrefix),

@@ -11,8 +11,7 @@ import {
   toBinary,
 } from "@bufbuild/protobuf";
 import { isWrapperDesc } from "@bufbuild/protobuf/wkt";
-import { lazy } from "../../../core/settings/lazy.js";
-import { checking } from "../../../core/workers/check.js";
+import { checking, lazy } from "cortado/plugin";
 import type { Payload, PayloadCodec } from "./format.js";
 import { base64, toPlainJson } from "./json.js";
 

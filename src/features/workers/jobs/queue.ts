@@ -1,21 +1,25 @@
 import type { DescMessage, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import type { Queue } from "bullmq";
-import { currentCall } from "../../../core/call/call.js";
-import { createKey } from "../../../core/call/key.js";
-import { randomId } from "../../../core/call/random-id.js";
-import { Code } from "../../../core/errors/code.js";
-import { StatusError } from "../../../core/errors/status-error.js";
-import type { Logger } from "../../../core/log/logger.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { checkNumber } from "../../../core/settings/check-option.js";
-import { lazy } from "../../../core/settings/lazy.js";
-import { injectTraceContext } from "../../../core/telemetry/tracing/trace-context.js";
-import { checkFunction, checking, checkOptional, checkTypos, naming } from "../../../core/workers/check.js";
-import type { WorkerDefinition } from "../../../core/workers/definition.js";
-import type { Cycle } from "../../../core/workers/worker-call.js";
-import { connectionKeys } from "../../redis/connection/options.js";
-import { RedisTarget } from "../../redis/connection/target.js";
+import type { Logger } from "cortado/log";
+import {
+  Code,
+  checkFunction,
+  checking,
+  checkKeys,
+  checkNumber,
+  createKey,
+  currentCall,
+  lazy,
+  type NumberRange,
+  randomId,
+  StatusError,
+  type WorkerCall,
+  type WorkerDefinition,
+} from "cortado/plugin";
+import { RedisTarget } from "cortado/redis";
+import { injectTraceContext } from "cortado/telemetry";
+import { consumedQueue } from "./consumed-queue.js";
 import { EnqueueError } from "./enqueue-error.js";
 import { givenId, jobName, type Payload, type PayloadCodec, payloadOf, storedId, storeTrace } from "./format.js";
 import { isJobSchema, type JobSchema, payloadCodec } from "./payload.js";
@@ -24,14 +28,7 @@ import type { EnqueueOptions, FailedJob, JobCounts, JobQueueOptions, JobToEnqueu
 
 const loadProducer = lazy(() => import("./producer.js"));
 
-declare module "../../../core/workers/definition.js" {
-  interface WorkerDefinition {
-    /** @internal The queue whose jobs it consumes. */
-    queue?: JobQueue<unknown>;
-  }
-}
-
-/** @internal An app's copies of its queues. */
+/** The copies of its queues that an app has connected. */
 export const queueCopiesKey = createKey<ReadonlySet<object>>("queue copies");
 
 /** Durable jobs, kept in Redis by BullMQ. `enqueue` takes an `Input`, and a worker gets a `T`. It connects on first use. */
@@ -56,28 +53,22 @@ export class JobQueue<T, Input = T> {
 
   /** Resolves to the job's ID once Redis has it. Otherwise it rejects with an `EnqueueError`, which can `retry()`. */
   async enqueue(data: Input, options: EnqueueOptions = {}): Promise<string> {
-    let job: NewJob;
-    try {
+    const job = await checking(`a job for "${this.name}"`, async () => {
       checkKeys(options, ["id", "delayMs"]);
-      job = this.#job(await this.#codec.write(data), options, storeTrace(injectTraceContext()));
-    } catch (error) {
-      throw naming(`a job for "${this.name}"`, error);
-    }
+      return this.#job(await this.#codec.write(data), options, storeTrace(injectTraceContext()));
+    });
     return (await this.#current().#add([job]))[0] as string;
   }
 
   /** Adds jobs in order, with few round trips, and resolves to their IDs. If one is refused, none is added. */
   async enqueueMany(jobs: Iterable<JobToEnqueue<Input>>): Promise<string[]> {
     const trace = storeTrace(injectTraceContext());
-    const prepare = async (job: JobToEnqueue<Input>, index: number): Promise<NewJob> => {
-      try {
+    const prepare = (job: JobToEnqueue<Input>, index: number): Promise<NewJob> =>
+      checking(`job ${index} for "${this.name}"`, async () => {
         if (!("data" in Object(job))) throw new TypeError("enqueueMany() takes a list of { data, id?, delayMs? }");
         checkKeys(job, ["data", "id", "delayMs"]);
         return this.#job(await this.#codec.write(job.data), job, trace);
-      } catch (error) {
-        throw naming(`job ${index} for "${this.name}"`, error);
-      }
-    };
+      });
     return this.#current().#add(await Promise.all([...jobs].map(prepare)));
   }
 
@@ -85,16 +76,17 @@ export class JobQueue<T, Input = T> {
   worker(given: JobWorkerOptions<T>): WorkerDefinition {
     const { name = this.name, run, concurrency, leaseMs, retryIf: _, ...options } = given;
     checking(`the worker "${name}"`, () => {
-      checkTypos(given, ["concurrency", "leaseMs", "retryIf"]);
+      // The supervisor checks the other names.
+      checkKeys(given, ["concurrency", "leaseMs", "retryIf"] as string[], { warn() {} });
       checkFunction("run", run);
       checkOptional("concurrency", concurrency, { min: 1, whole: true });
       checkOptional("leaseMs", leaseMs, { min: 100, max: 2 ** 31 - 1, whole: true });
     });
-    const consume = async (call: Cycle): Promise<void> => {
+    const consume = async (call: WorkerCall): Promise<void> => {
       const { consumeJobs } = await import("./consumer.js");
       await consumeJobs(this.name, this.#current().#redis(), this.#codec, given, call);
     };
-    return { ...options, name, consumes: "jobs", queue: this, run: consume };
+    return { ...options, name, consumes: "jobs", [consumedQueue]: this, run: consume } as WorkerDefinition;
   }
 
   /** How many jobs are in each state. */
@@ -165,7 +157,7 @@ export class JobQueue<T, Input = T> {
   #current(): JobQueue<T, Input> {
     const [first = this, ...others] = this.#copies;
     if (others.length === 0) return first;
-    const own = currentCall()?.operation.app?.values.get(queueCopiesKey) as ReadonlySet<object> | undefined;
+    const own = currentCall()?.app?.get(queueCopiesKey);
     const copy = [first, ...others].find((each) => own?.has(each));
     if (copy || this.#target) return copy ?? this;
     throw new Error(
@@ -232,7 +224,7 @@ export class JobQueue<T, Input = T> {
   }
 }
 
-const redisKeys = ["keyPrefix", "timeoutMs", "log", ...connectionKeys];
+const redisKeys = ["keyPrefix", "timeoutMs", "log", ...RedisTarget.optionNames];
 
 function redisOptionsOf(options: JobQueueOptions): JobQueueOptions {
   return Object.fromEntries(
@@ -281,4 +273,8 @@ export function jobQueue(name: string, options: JobQueueOptions & { schema?: Job
     }
     return new JobQueue(name, options, payloadCodec(options.schema));
   });
+}
+
+function checkOptional(name: string, value: number | undefined, range: NumberRange): void {
+  if (value !== undefined) checkNumber(name, value, range);
 }

@@ -1,5 +1,5 @@
-import type { WorkerCall, WorkerOptions } from "../../../core/workers/definition.js";
-import type { RedisClusterOptions } from "../../redis/connection/options.js";
+import type { WorkerCall, WorkerOptions } from "cortado/plugin";
+import type { RedisClusterOptions } from "cortado/redis";
 
 /** An app gives a queue its own Redis settings, unless `redisUrl` is set here. */
 export interface JobQueueOptions extends RedisClusterOptions {

@@ -1,10 +1,10 @@
 import type { DescService } from "@bufbuild/protobuf";
 import { OpenCalls } from "../../../core/call/open-calls.js";
 import { type Codecs, createCodecs } from "../../../core/codec/codec.js";
+import { registryOf } from "../../../core/codec/registry.js";
 import { createLogger, Logger } from "../../../core/log/logger.js";
 import { finishesWithin } from "../../../core/time/wait.js";
 import { file_google_rpc_error_details } from "../../../gen/google/rpc/error_details_pb.js";
-import { registryOf } from "../../rpc/registry.js";
 import type { ClientCall } from "../client-call.js";
 import { binder } from "../default-chain.js";
 import type { ClientOptions } from "../options.js";

@@ -1,6 +1,8 @@
 // Resolves conflicts between HTTP rules and Cortado's built-in pages.
+
 import type { PluginHost } from "../../../core/plugin/host.js";
-import { portsKey } from "../../../core/plugin/keys.js";
+import { pagesKey, portsKey } from "../../../core/plugin/keys.js";
+import { PathPattern } from "../../../core/plugin/path-pattern.js";
 import { routesKey } from "../../server/routes.js";
 import type { Gateway } from "./gateway.js";
 import { ruleNames } from "./routing/http-rules.js";
@@ -13,15 +15,17 @@ export function shareWithPages(host: PluginHost, gateway: Gateway, overridden: r
   const unused = overridden.find((page) => rulesAt(page, gateway.routes).length === 0);
   if (unused) throw new Error(`REST_OVERRIDE_PAGES lists "${unused}", which no HTTP rule of this app answers`);
   if (overridden.length > 0) {
+    const patterns = overridden.map((page) => new PathPattern(undefined, page));
     routes.mount("http", "rpc", (exchange) => {
-      return overridden.some((page) => covers(page, exchange.path)) && gateway.handle(exchange);
+      return patterns.some((pattern) => pattern.matches(exchange.method, exchange.path)) && gateway.handle(exchange);
     });
   }
 
   // Which pages share REST's port is known only once the ports are open.
   const start = (): void => {
     const ports = host.require(portsKey);
-    for (const { port, path } of routes.pages) {
+    for (const { port, pattern } of host.require(pagesKey)) {
+      const { path } = pattern;
       if (ports[port] !== ports.http || overridden.some((page) => covers(page, path))) continue;
       for (const { binding } of rulesAt(path, gateway.routes)) {
         const { text, entry } = ruleNames(binding);
@@ -36,9 +40,8 @@ export function shareWithPages(host: PluginHost, gateway: Gateway, overridden: r
   host.background({ start, stop() {} });
 }
 
-/** A page that ends in `/*` is all that is below it. */
 function covers(page: string, path: string): boolean {
-  return page.endsWith("/*") ? `${path}/`.startsWith(page.slice(0, -1)) : page === path;
+  return new PathPattern(undefined, page).matches("GET", path);
 }
 
 function rulesAt(page: string, table: RouteTable): Route[] {

@@ -36,12 +36,12 @@ export const restPlugin = ({ rest }: RestOptions): Plugin =>
       if (settings.disableRest) return;
       for (const prefix of settings.httpHeaderPrefixes) host.acceptHeader(`${prefix}*`);
       const { restServiceConfig: files, restOmit: omit, restOverridePages: overridden } = settings;
-      const hasRules = host.services.some(({ methods }) =>
-        methods.some(({ proto }) => proto.options?.$unknown?.some(({ no }) => no === httpOption)),
-      );
-      if (!hasRules && !rest && files.length + omit.length + overridden.length === 0) return;
-
       host.afterSetup(async () => {
+        const hasRules = host.services.some(({ methods }) =>
+          methods.some(({ proto }) => proto.options?.$unknown?.some(({ no }) => no === httpOption)),
+        );
+        if (!hasRules && !rest && files.length + omit.length + overridden.length === 0) return;
+
         const { Gateway, effectiveRules, shareWithPages } = await import("./serving.js");
         const configured =
           files.length > 0 ? files.flatMap((await import("./routing/service-config.js")).readServiceConfig) : [];

@@ -1,7 +1,7 @@
-import { flag, setting, withAliases } from "../../../core/settings/setting.js";
+import { setting, withAliases } from "../../../core/settings/setting.js";
 
 export const restSettings = {
-  disableRest: flag("DISABLE_REST", "Serve no HTTP rule. gRPC, gRPC-Web, Connect and web routes go on."),
+  disableRest: setting.flag("DISABLE_REST", "Serve no HTTP rule. gRPC, gRPC-Web, Connect and web routes go on."),
   restServiceConfig: setting.list("REST_SERVICE_CONFIG", {
     default: [],
     description: "`google.api.Service` YAML files, whose HTTP rules add to those in the protos.",
@@ -27,7 +27,7 @@ export const restSettings = {
     }),
     "HTTP_HEADER_PREFIX",
   ),
-  disableSseMarshaler: flag(
+  disableSseMarshaler: setting.flag(
     "DISABLE_SSE_MARSHALER",
     "Send a stream as lines of JSON even when `Accept` asks for `text/event-stream`.",
   ),

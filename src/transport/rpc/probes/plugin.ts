@@ -1,19 +1,15 @@
-import { createKey } from "../../../core/call/key.js";
+import type { PageResponse } from "../../../core/plugin/page.js";
 import type { Plugin } from "../../../core/plugin/plugin.js";
 import { definePlugin } from "../../../core/plugin/plugin.js";
 import type { Service } from "../../../core/plugin/service.js";
-import { flag } from "../../../core/settings/setting.js";
-import type { Exchange } from "../../server/exchange.js";
-import { respondJson, routesKey } from "../../server/routes.js";
+import { setting } from "../../../core/settings/setting.js";
 import type { Health, HealthReport } from "../health.js";
 import { healthService } from "../health-service.js";
 import { endpointHostKey } from "../plugin.js";
 
 export const probeSettings = {
-  disableReflection: flag("DISABLE_GRPC_REFLECTION", "Do not serve gRPC reflection."),
+  disableReflection: setting.flag("DISABLE_GRPC_REFLECTION", "Do not serve gRPC reflection."),
 };
-
-export const healthKey = createKey<Health>("health");
 
 /** Health over HTTP and gRPC, and reflection. It adds their services to `services`, so it is set up first. */
 export const probesPlugin = (services: Service[], health: Health): Plugin =>
@@ -22,7 +18,8 @@ export const probesPlugin = (services: Service[], health: Health): Plugin =>
     settings: probeSettings,
     async setup(host, { disableReflection }) {
       const names = (): string[] => host.services.map(({ typeName }) => typeName);
-      const builtIn = [healthService(health, names())];
+      const ownNames = (): string[] => services.flatMap(({ desc, probe }) => (probe ? [] : desc.typeName));
+      const builtIn = [healthService(health, ownNames)];
       if (!disableReflection) {
         const { reflectionServices } = await import("../reflection.js");
         const served = () => ({ registry: host.require(endpointHostKey).codecs.registry, serviceNames: names() });
@@ -32,11 +29,11 @@ export const probesPlugin = (services: Service[], health: Health): Plugin =>
       services.push(...builtIn.filter(({ desc }) => !names().includes(desc.typeName)));
 
       const { name, version } = host.app;
-      const answer = (exchange: Exchange, { ok, checks }: HealthReport): void =>
-        respondJson(exchange, ok ? 200 : 503, { name, version, status: ok ? "ok" : "unavailable", checks });
-      const routes = host.require(routesKey);
-      routes.page("http", "/healthcheck", async (exchange) => answer(exchange, await health.liveness()));
-      routes.page("http", "/readycheck", async (exchange) => answer(exchange, await health.readiness()));
-      host.provide(healthKey, health);
+      const answer = ({ ok, checks }: HealthReport): PageResponse => ({
+        status: ok ? 200 : 503,
+        json: { name, version, status: ok ? "ok" : "unavailable", checks },
+      });
+      host.page("GET /healthcheck", async () => answer(await health.liveness()), "http");
+      host.page("GET /readycheck", async () => answer(await health.readiness()), "http");
     },
   });

@@ -18,8 +18,8 @@ import {
 } from "@bufbuild/protobuf/wkt";
 import * as validate from "@bufbuild/protovalidate/gen/buf/validate/validate_pb.js";
 import { once } from "../../../core/codec/once.js";
+import { filesOf } from "../../../core/codec/registry.js";
 import { attempt } from "../../../core/errors/inspect.js";
-import { filesOf } from "../registry.js";
 import { fieldRules } from "./field-rules.js";
 import { pgvRequires } from "./pgv.js";
 

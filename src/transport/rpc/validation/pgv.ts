@@ -15,8 +15,8 @@ import {
 } from "@bufbuild/protobuf";
 import { type FieldRules, FieldRulesSchema, Ignore } from "@bufbuild/protovalidate/gen/buf/validate/validate_pb.js";
 import { once } from "../../../core/codec/once.js";
+import { filesOf } from "../../../core/codec/registry.js";
 import { type Fields, getField, setField } from "../../../core/codec/shapes.js";
-import { filesOf } from "../registry.js";
 import { hasOptionNumber, pgvOption } from "./rules.js";
 
 const extensionsOf = once((file: DescFile) => {

@@ -1,11 +1,14 @@
+import type { DescMessage } from "@bufbuild/protobuf";
+import type { Interceptor } from "../../../core/call/interceptor.js";
+import { once } from "../../../core/codec/once.js";
 import type { Plugin } from "../../../core/plugin/plugin.js";
 import { definePlugin } from "../../../core/plugin/plugin.js";
-import { flag } from "../../../core/settings/setting.js";
+import { setting } from "../../../core/settings/setting.js";
 import { endpointHostKey } from "../plugin.js";
 import { hasRules } from "./rules.js";
 
 export const validationSettings = {
-  disableValidation: flag(
+  disableValidation: setting.flag(
     "DISABLE_PROTO_VALIDATE",
     "Do not check requests against their Protovalidate or protoc-gen-validate rules.",
   ),
@@ -14,16 +17,18 @@ export const validationSettings = {
 export const validationPlugin: Plugin = definePlugin({
   name: "cortado:validation",
   settings: validationSettings,
-  async setup(host, { disableValidation }) {
+  setup(host, { disableValidation }) {
     if (disableValidation) return;
-    const inputs = host.services.flatMap(({ methods }) => methods.map(({ input }) => input));
-    const checked = new Set(inputs.filter((input) => hasRules(input)));
-    if (checked.size === 0) return;
-    const { validation } = await import("./validation.js");
-    let forType: ReturnType<typeof validation> | undefined;
-    host.useEach(({ method }) => {
-      forType ??= validation(host.require(endpointHostKey).codecs.registry);
-      return method && checked.has(method.input) ? forType(method.input) : undefined;
-    }, "validation");
+    let interceptorFor: ((input: DescMessage) => Interceptor | undefined) | undefined;
+    host.useEach(({ method }) => method && interceptorFor?.(method.input), "validation");
+    host.afterSetup(async () => {
+      const inputs = host.services.flatMap(({ methods }) => methods.map(({ input }) => input));
+      const checked = new Set(inputs.filter((input) => hasRules(input)));
+      if (checked.size === 0) return;
+      const { validation } = await import("./validation.js");
+      const forType = once(validation);
+      interceptorFor = (input) =>
+        checked.has(input) ? forType(host.require(endpointHostKey).codecs.registry)(input) : undefined;
+    });
   },
 });

@@ -1,6 +1,6 @@
 import type { Plugin } from "../../../core/plugin/plugin.js";
 import { definePlugin } from "../../../core/plugin/plugin.js";
-import { flag, lenient, setting } from "../../../core/settings/setting.js";
+import { lenient, setting } from "../../../core/settings/setting.js";
 import { routesKey } from "../routes.js";
 import { codingsWith, hasZstd } from "./content-coding.js";
 import { compressionFilter } from "./filter.js";
@@ -11,8 +11,8 @@ export const compressionSettings = {
     min: 0,
     description: "The smallest response body, in bytes, that is compressed.",
   }),
-  disableHttpCompression: flag("DISABLE_HTTP_COMPRESSION", "Do not compress responses by `Accept-Encoding`."),
-  disableZstd: lenient(flag("DISABLE_ZSTD_COMPRESSION", "Never answer in zstd, which Node has from 22.15.")),
+  disableHttpCompression: setting.flag("DISABLE_HTTP_COMPRESSION", "Do not compress responses by `Accept-Encoding`."),
+  disableZstd: lenient(setting.flag("DISABLE_ZSTD_COMPRESSION", "Never answer in zstd, which Node has from 22.15.")),
   preferZstd: lenient(
     setting.boolean("PREFER_ZSTD", {
       description: "Whether zstd wins when a client weighs it as high as Brotli or gzip, as it does by default.",

@@ -1,6 +1,7 @@
+import type { Origins } from "../../../core/call/origin.js";
 import { Code } from "../../../core/errors/code.js";
 import { type Exchange, headerOf, type OutgoingHeaders } from "../exchange.js";
-import type { OriginRule, Origins } from "./origins.js";
+import type { OriginRule } from "./origins.js";
 
 /** Which other origins may call from a browser, and with which methods and headers. */
 export interface CorsOptions {

@@ -1,17 +1,6 @@
-import { createKey } from "../../../core/call/key.js";
+import type { Origins } from "../../../core/call/origin.js";
 /** An origin, `https://*.example.com` for its subdomains, `*` for any, a pattern for the whole origin, or a test. */
 export type OriginRule = string | RegExp | ((origin: string) => boolean);
-
-/** The origins that CORS lets in. */
-export interface Origins {
-  /** Whether the list holds `*`. */
-  readonly any: boolean;
-  /** Whether a rule other than `*` matches. Only such an origin may act with a user's cookies. */
-  trusts(origin: string): boolean;
-  allows(origin: string): boolean;
-}
-
-export const corsOriginsKey = createKey<Origins>("CORS origins");
 
 /** Throws for a rule that no browser's origin could match. */
 export function matchOrigins(rules: readonly OriginRule[]): Origins {

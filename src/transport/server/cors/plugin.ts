@@ -1,3 +1,4 @@
+import { corsOriginsKey } from "../../../core/call/origin.js";
 import { callSettings } from "../../../core/call/settings.js";
 import { chainsKey } from "../../../core/plugin/chains.js";
 import type { Plugin } from "../../../core/plugin/plugin.js";
@@ -7,7 +8,7 @@ import { SettingsError } from "../../../core/settings/read.js";
 import { setting } from "../../../core/settings/setting.js";
 import { routesKey } from "../routes.js";
 import type { CorsOptions } from "./cors.js";
-import { corsOriginsKey, matchOrigins } from "./origins.js";
+import { matchOrigins } from "./origins.js";
 
 export const corsSettings = {
   corsOrigins: setting.list("CORS_ORIGINS", {

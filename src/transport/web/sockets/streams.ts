@@ -1,12 +1,11 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import { HttpCall } from "../../../core/call/http-call.js";
-import { originTest } from "../../../core/call/origin.js";
+import { corsOriginsKey, originTest } from "../../../core/call/origin.js";
 import type { Plugin } from "../../../core/plugin/plugin.js";
 import { definePlugin } from "../../../core/plugin/plugin.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber, checkOneOf } from "../../../core/settings/check-option.js";
 import { endpointHostKey, endpointsKey } from "../../rpc/plugin.js";
-import { corsOriginsKey } from "../../server/cors/origins.js";
 import { routesKey } from "../../server/routes.js";
 
 /** Which methods browsers may call over WebSocket, and from where. */

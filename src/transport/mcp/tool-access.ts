@@ -1,5 +1,6 @@
 import { authenticateWithin, publicCall } from "../../core/auth/authenticate.js";
 import type { Authenticator } from "../../core/auth/authenticator.js";
+import { accessGuard } from "../../core/auth/authorize.js";
 import type { Call } from "../../core/call/call.js";
 import { claimedHeader } from "../../core/call/guard.js";
 import type { Principal } from "../../core/call/identity.js";
@@ -7,12 +8,11 @@ import type { Interceptor } from "../../core/call/interceptor.js";
 import { createKey } from "../../core/call/key.js";
 import { Code } from "../../core/errors/code.js";
 import { codeOf } from "../../core/errors/status-error.js";
-import { accessGuard } from "../../core/policy/access.js";
 import type { Tool } from "./tool.js";
 
 type Authenticators = readonly Authenticator[];
 
-export interface AudienceOptions {
+export interface ToolAccessOptions {
   readonly tools: readonly Tool[];
   /** Those of the app as a whole. */
   readonly usual: Authenticators;
@@ -25,13 +25,13 @@ const principalsKey = createKey<Map<Authenticators, Principal | undefined>>("pri
 const pass = (): Promise<boolean> => Promise.resolve(true);
 
 /** Who may connect, and which tools each is shown. A tool may have authenticators of its own, so each set is asked once. */
-export class Audience {
+export class ToolAccess {
   readonly authenticators: Authenticators;
   readonly #tools: { tool: Tool; authenticators: Authenticators; guard: Interceptor | undefined }[];
   readonly #checks: Map<Authenticators, Interceptor>;
   readonly #admitsAnonymous: boolean;
 
-  constructor({ tools, usual, authenticatorsOf, timeoutMs, requireAuth }: AudienceOptions) {
+  constructor({ tools, usual, authenticatorsOf, timeoutMs, requireAuth }: ToolAccessOptions) {
     this.#tools = tools.map((tool) => ({
       tool,
       authenticators: authenticatorsOf(tool),

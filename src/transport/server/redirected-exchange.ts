@@ -1,11 +1,9 @@
-import { type Exchange, type OutgoingHeaders, pathOf } from "../../transport/server/exchange.js";
-import { ForwardingExchange } from "../../transport/server/forwarding-exchange.js";
+import type { Exchange, OutgoingHeaders } from "./exchange.js";
+import { pathOf } from "./exchange.js";
+import { ForwardingExchange } from "./forwarding-exchange.js";
 
-/** Serves an exchange as if it had come to the gRPC or the HTTP port. It throws to refuse. */
-export type Relay = (port: "grpc" | "http", exchange: Exchange) => void;
-
-/** A request under another URL. With it the page tries a method, whose own port a browser would count as foreign. */
-export class RenamedExchange extends ForwardingExchange implements Exchange {
+/** A request under another URL: an internal redirect. */
+export class RedirectedExchange extends ForwardingExchange implements Exchange {
   override readonly url: string;
   override readonly path: string;
 

@@ -1,0 +1,48 @@
+import { api, watch } from "../api.js";
+import { fill, h } from "../dom.js";
+import { button, confirmed, empty, header, report, table } from "../parts.js";
+
+/** The view of a panel that a plugin has added. */
+export const panel =
+  ({ title, description, emptyText }) =>
+  (main, signal) => {
+    const body = h(".page");
+    const path = `panels/${encodeURIComponent(title)}`;
+    main.append(header(title, description), body);
+    const refresh = watch(path, signal, (sections) => {
+      const shown = sections.map((one) => section(one, path, refresh));
+      fill(body, shown.length > 0 ? shown : empty(`No ${title.toLowerCase()}`, emptyText));
+    });
+  };
+
+function section({ title, stats, rows = [], note, error, actions = [] }, path, refresh) {
+  const action = ({ label, confirm, disabled }) => {
+    const run = async () => {
+      if (confirm && !(await confirmed(`${label}: ${title}?`, confirm, label))) return;
+      const url = [path, ...[title, label].map(encodeURIComponent)].join("/");
+      await report(api(url, "POST"), `${label}: done for ${title}`);
+      refresh();
+    };
+    return button(label, run, { disabled: Boolean(disabled), "data-key": `${title} ${label}` });
+  };
+  const stat = ([label, value]) => h(".stat", h("span", label), h("strong", value.toLocaleString("en")));
+  const headings = [...new Set(rows.flatMap(Object.keys))];
+  const row = (values) =>
+    h(
+      "tr",
+      headings.map((heading) => h("td", values[heading])),
+    );
+  return h(
+    "section",
+    { "aria-label": title },
+    h(".heading", h("h2", title), h(".tools", actions.map(action))),
+    error && h(".card.inset.error", error),
+    (stats || rows.length > 0) &&
+      h(
+        ".card",
+        stats && h(".counts", Object.entries(stats).map(stat)),
+        rows.length > 0 && table(headings, rows.map(row)),
+      ),
+    note && h("p.note", note),
+  );
+}
