@@ -79,6 +79,8 @@ export interface CycleOptions {
   attempt: number;
   /** What `injectTraceContext` gave its producer, for the cycle to continue that trace. */
   headers?: Readonly<Record<string, unknown>> | undefined;
+  /** The `call.tenant` of its producer, for the cycle to act for the same tenant. */
+  tenant?: string | undefined;
 }
 
 /** How a singleton or a `distributedLock` takes its lock. */

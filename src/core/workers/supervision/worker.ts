@@ -122,10 +122,12 @@ export class Worker implements CycleRunner {
     return this.#stopped;
   }
 
-  async cycle({ attempt, headers }: CycleOptions, work: Work): Promise<void> {
+  async cycle({ attempt, headers, tenant }: CycleOptions, work: Work): Promise<void> {
     // An item must not be lost because an interceptor found its lock taken.
     for (;;) {
       const call = this.#cycles.create({ attempt, metadata: traceMetadata(headers) });
+      call.tenant = tenant;
+      if (tenant !== undefined) call.addLogFields({ tenant });
       await this.#cycles.perform(call, this.#config.chain, work);
       if (!call.heldElsewhere) return;
       if (this.overran.aborted) throw new StatusError(Code.Unavailable, "the worker stopped while waiting for a lock");
