@@ -6,6 +6,7 @@ import { inProcess } from "./measure/in-process.mjs";
 import { jobs } from "./measure/jobs.mjs";
 import { otlp } from "./measure/otlp.mjs";
 import { overload } from "./measure/overload.mjs";
+import { onPostgres } from "./measure/postgres.mjs";
 import { race } from "./measure/race.mjs";
 import { websocket } from "./measure/websocket.mjs";
 import { works } from "./measure/works.mjs";
@@ -58,6 +59,8 @@ export const rows = {
   chain: (options) => inProcess("chain", options),
   plan: (options) => inProcess("plan", options),
   jobs,
+  transaction: onPostgres("transaction"),
+  relay: onPostgres("relay"),
   websocket,
   bursts,
   otlp,

@@ -29,6 +29,7 @@ describe("the examples in the docs", { concurrency: 2 }, () => {
 
   before(() => {
     cpSync(join(root, "examples/shop/src"), folder, { recursive: true });
+    mkdirSync(join(folder, "migrations"), { recursive: true });
     cpSync(join(root, "test/docs/run-examples.mjs"), join(folder, "run-examples.mjs"));
     for (const { name, code } of blocks) writeFileSync(join(folder, `${name}.ts`), `${code}\nexport {};\n`);
     const config = picks

@@ -72,6 +72,7 @@ export { warnIfSeveralProcesses } from "./one-process.js";
 export { limitersKey, lockerKey, roomBusKey } from "../stores/keys.js";
 export { createLimiter, type Decision, type Limiter, type NamedQuota, type Quota } from "../stores/limiter.js";
 export type { Locker } from "../stores/locker.js";
+export { type Outbox, type OutboxMessage, outboxKey, type SqlTransaction } from "../stores/outbox.js";
 export type { RoomBus } from "../stores/room-bus.js";
 export type { SessionStore } from "../stores/session-store.js";
 export { metricsKey } from "../telemetry/metrics/key.js";

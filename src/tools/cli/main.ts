@@ -12,6 +12,7 @@ Commands:
   routes [FILE]    List the methods and routes
   settings [FILE]  List each setting, its value and where that came from
   openapi [FILE]   Print the OpenAPI document
+  migrate [FOLDER] Apply the SQL files of FOLDER (migrations) to DATABASE_URL
 
 FILE is the program that runs the app, src/main.ts by default.
 
@@ -20,6 +21,7 @@ Options:
   -I, --include FOLDER   Where protos are that are only imported; may be repeated
   --out FOLDER           Where generated code goes (src/gen)
   --js                   Generate JavaScript with declarations, not TypeScript
+  --print                With migrate: only print the SQL of Cortado's own tables
   -h, --help             Print this
   -v, --version          Print the version
 
@@ -32,6 +34,7 @@ const options = {
   include: { type: "string", multiple: true, short: "I" },
   out: { type: "string" },
   js: { type: "boolean" },
+  print: { type: "boolean" },
   help: { type: "boolean", short: "h" },
   version: { type: "boolean", short: "v" },
 } as const;
@@ -52,12 +55,14 @@ async function main(): Promise<string | undefined> {
   if (values.version) return ownManifest.version;
   const surplus = command === "generate" ? argument : extra[0];
   if (surplus !== undefined) throw new UsageError(`unexpected argument ${JSON.stringify(surplus)}`);
+  if (values.print && command !== "migrate") throw new UsageError("--print is an option of cortado migrate");
 
   if (command === "new") {
     if (!argument) throw new UsageError("cortado new needs a name");
     (await import("./new/new.js")).newProject(argument);
     return `Created ${argument}. Next:\n\n  cd ${argument.replace(/.*\s.*/, '"$&"')}\n  npm install\n  npm run dev`;
   }
+  if (command === "migrate") return (await import("./migrate.js")).migrate(argument, values.print === true);
   const { generate, generateBeforeRun } = await import("./generate/generate.js");
   const { readProject } = await import("./generate/project.js");
   const { findEntry } = await import("./program.js");
