@@ -27,14 +27,14 @@ function sending(parts, settings) {
 
 const halfMessage = frame(Buffer.alloc(4_000_000)).subarray(0, 3_900_000);
 
-function unfinishedMessages({ ports }) {
+async function unfinishedMessages({ ports }) {
   const session = openSession(ports.grpc);
   const streams = times(1000, () => openCall(session, Bench.method.echo));
-  return new Promise((resolve) => {
-    for (const stream of streams) {
-      stream.on("close", () => resolve(`RST_STREAM ${stream.rstCode}`)).write(halfMessage);
-    }
-  }).finally(() => session.destroy());
+  for (const stream of streams) stream.write(halfMessage);
+  while (!streams.some(({ closed }) => closed)) await sleep(20);
+  const { rstCode } = streams.find(({ closed }) => closed);
+  session.destroy();
+  return `RST_STREAM ${rstCode}`;
 }
 
 /** Every known way to exhaust an HTTP/2 server must end in a GOAWAY that names it, or in a reset. */

@@ -13,6 +13,11 @@ export class ByteQueue {
     return this.#end - this.#start;
   }
 
+  /** The room that has been made for more. */
+  get spareBytes(): number {
+    return this.length === 0 ? 0 : this.#buffer.length - this.#end;
+  }
+
   /** `expected` is the length that the queue is said to reach, which spares most of the copying on the way there. */
   push(chunk: Buffer, expected = 0): void {
     const length = this.length;

@@ -7,14 +7,20 @@ import type { Account } from "./memory/account.js";
 /** Lower-case names. The exchange may change the object it is given. */
 export type OutgoingHeaders = Record<string, string | string[] | number>;
 
-export interface BodyListener {
+/** What a reader keeps until more comes, such as half a message. */
+export interface PartialItem {
+  readonly heldBytes?: number | undefined;
+  /** Room that has been allocated for the rest. */
+  readonly spareBytes?: number | undefined;
+  /** The most that must still come. */
+  readonly missingBytes?: number | undefined;
+}
+
+export interface BodyListener extends PartialItem {
   /** Whether an end at this point could be a cancellation: the body is a stream of items, or lacks its one item. */
   readonly endIsAmbiguous?: boolean;
   /** Whether no handler runs until the body has ended. */
   readonly precedesHandler?: boolean;
-  /** What it keeps until more comes, such as half a message, and the most that it needs to complete that. */
-  readonly heldBytes?: number | undefined;
-  readonly missingBytes?: number | undefined;
   data(chunk: Buffer): void;
   /** The whole body has arrived. A body that is cut off never ends: the exchange closes instead. */
   end(): void;

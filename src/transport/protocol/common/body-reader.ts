@@ -1,13 +1,10 @@
 import type { Receiver } from "../../../core/call/receiver.js";
 import { Code } from "../../../core/errors/code.js";
 import { refusal } from "../../../core/errors/status-error.js";
-import type { BodyListener, Exchange } from "../../server/exchange.js";
+import type { BodyListener, Exchange, PartialItem } from "../../server/exchange.js";
 
 /** Cuts a body into items. Any method may throw a `StatusError` to refuse the body. */
-export interface Splitter<T> {
-  /** The bytes of an item that is not yet whole, and the most that it still needs. */
-  readonly heldBytes?: number | undefined;
-  readonly missingBytes?: number | undefined;
+export interface Splitter<T> extends PartialItem {
   /** Whether the body's one item is made by its end, as opposed to carrying its own length. */
   readonly endsItem?: boolean;
   /** Takes a chunk and adds the items that it completes to `items`. */
@@ -35,6 +32,10 @@ export class BodyReader<T> implements BodyListener {
 
   get heldBytes(): number {
     return this.#itemBytes + (this.#splitter.heldBytes ?? 0);
+  }
+
+  get spareBytes(): number | undefined {
+    return this.#splitter.spareBytes;
   }
 
   get missingBytes(): number | undefined {

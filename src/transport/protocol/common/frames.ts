@@ -25,6 +25,10 @@ export class FrameSplitter implements Splitter<Frame> {
     return this.#bytes.length;
   }
 
+  get spareBytes(): number {
+    return this.#bytes.spareBytes;
+  }
+
   get missingBytes(): number {
     const bytes = this.#bytes;
     return bytes.length < frameHeaderBytes ? 0 : frameHeaderBytes + bytes.peekUInt32(1) - bytes.length;

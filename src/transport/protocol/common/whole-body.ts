@@ -18,6 +18,10 @@ class WholeBody implements Splitter<Buffer> {
     return this.#bytes.length;
   }
 
+  get spareBytes(): number {
+    return this.#bytes.spareBytes;
+  }
+
   get missingBytes(): number {
     return this.#expectedBytes - this.#bytes.length;
   }

@@ -16,6 +16,10 @@ export class Base64Splitter<T> implements Splitter<T> {
     return this.#inner.heldBytes;
   }
 
+  get spareBytes(): number | undefined {
+    return this.#inner.spareBytes;
+  }
+
   get missingBytes(): number | undefined {
     return this.#inner.missingBytes;
   }

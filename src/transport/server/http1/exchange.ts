@@ -145,10 +145,10 @@ export class Http1Exchange extends BaseExchange implements Exchange {
   }
 
   /** TCP is the only flow control here, so a body that must wait for the budget is not read. */
-  #count({ heldBytes = 0, missingBytes = 0 }: BodyListener): void {
+  #count({ heldBytes = 0, spareBytes = 0, missingBytes = 0 }: BodyListener): void {
     if ((!this.#meter && heldBytes <= uncountedBytes) || this.closed || this.#response.writableEnded) return;
     const meter = this.#meter ?? this.#openMeter();
-    meter.update(heldBytes, this.#isPaused ? 0 : heldBytes, missingBytes);
+    meter.update(heldBytes + spareBytes, this.#isPaused ? 0 : heldBytes, missingBytes);
     if (meter.isWaiting) this.#request.pause();
   }
 

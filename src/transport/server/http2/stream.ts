@@ -173,7 +173,8 @@ export class Stream extends BaseExchange implements Exchange, InflowOwner<BodyLi
       evict: () => this.#host.reset(this, ErrorCode.EnhanceYourCalm),
     });
     const meter = this.#meter;
-    meter.update(unreadBytes + keptBytes, isFlowing ? keptBytes : 0, listener?.missingBytes ?? 0);
+    const heldBytes = unreadBytes + keptBytes + (listener?.spareBytes ?? 0);
+    meter.update(heldBytes, isFlowing ? keptBytes : 0, listener?.missingBytes ?? 0);
     if (meter.isWaiting) return 0;
     return meter.isReserved ? window.fullStreamBytes : window.streamBytes;
   }
