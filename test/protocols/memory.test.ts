@@ -81,7 +81,8 @@ describe("valid work that passes the budget waits its turn", { timeout: 120_000 
       const all = sessions.flatMap((session) => times(calls, () => call2(session, "Say", body)));
       assert.deepEqual(await codesOf(all), [Code.OK]);
       assert.equal((await answer2(bystander.end(hello))).code, Code.OK);
-      assert.ok(memory.peak > 12 * MiB && memory.peak < 32 * MiB, `${memory.peak} bytes`);
+      // What the first windows let in comes on top of the budget.
+      assert.ok(memory.peak > 12 * MiB && memory.peak < (24 + connections) * MiB, `${memory.peak} bytes`);
       await eventually(() => memory.held === 0);
     });
   }
