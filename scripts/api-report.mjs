@@ -39,4 +39,12 @@ const check = process.argv.includes("--check");
 const { succeeded } = Extractor.invoke(config, { localBuild: !check, printApiReportDiff: check });
 if (!succeeded && check)
   console.error("The public API has changed. If that is meant, run `npm run api` and commit the report.");
-process.exitCode = succeeded ? 0 : 1;
+
+// A constant that only lends its type to another, as in `(typeof levels)[number]`, is no type that a user could name.
+const report = readFileSync(join(check ? folder : root, "cortado.api.md"), "utf8");
+const exported = [...report.matchAll(/export \{([^}]*)\}/g)].flatMap(([, names]) => names.match(/\w+/g));
+const declared = [...report.matchAll(/^(?:abstract )?(?:interface|type|class|enum) (\w+)/gm)].map(([, name]) => name);
+const missing = [...new Set(declared)].filter((name) => !exported.includes(name));
+if (missing.length > 0)
+  console.error(`These types are in public signatures, but no entry point exports them: ${missing.join(", ")}`);
+process.exitCode = succeeded && missing.length === 0 ? 0 : 1;

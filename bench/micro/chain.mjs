@@ -6,6 +6,7 @@ import { Call } from "../../build/core/call/call.js";
 import { runHooks } from "../../build/core/call/hooks.js";
 import { deliver } from "../../build/core/call/receiver.js";
 import { runCall } from "../../build/core/call/run-call.js";
+import { stages as allStages } from "../../build/core/plugin/stages.js";
 import { chain, createApp } from "../../build/index.js";
 import { endpointsKey } from "../../build/transport/rpc/plugin.js";
 import { Shop } from "../../examples/shop/dist/gen/shop_pb.js";
@@ -54,16 +55,17 @@ const names = {
   accessLog: "Access line and debug header",
   timeout: "Timeout",
 };
-const { outer, inner } = assembly.chains.for(echo);
-const stages = Object.entries(names).map(([stage, name]) => [name, assembly.chains.at([stage], echo)]);
+const at = (some, operation) => assembly.chains.at(some, operation).map(({ interceptor }) => interceptor);
+const all = at(allStages, echo);
+const stages = Object.entries(names).map(([stage, name]) => [name, at([stage], echo)]);
 const listed = stages.flatMap(([, interceptors]) => interceptors);
-assert.equal(listed.length, outer.length + inner.length, "the default chain has a stage that is not named here");
+assert.equal(listed.length, all.length, "the default chain has a stage that is not named here");
 
 const [whole, empty, ...parts] = await timeAll([
-  caseOf("The whole chain", [...outer, ...inner]),
+  caseOf("The whole chain", all),
   caseOf("A call and its context, with no interceptor", []),
   ...stages.map(([name, interceptors]) => caseOf(name, interceptors)),
-  caseOf("Validation of one rule, where there are rules", assembly.chains.at(["validation"], getOrder), getOrder),
+  caseOf("Validation of one rule, where there are rules", at(["validation"], getOrder), getOrder),
 ]);
 await app.stop();
 

@@ -32,7 +32,7 @@ import type { Running } from "./shutdown.js";
 import { shutDown } from "./shutdown.js";
 
 /** Runs at a point of start-up or shutdown. The app waits for a promise that it returns. */
-type Hook = () => unknown;
+export type Hook = () => unknown;
 
 /** A service: its methods, routes and workers, and everything that runs them. Add to it, then start it once. */
 export class App<Own = unknown> {

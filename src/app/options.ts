@@ -68,9 +68,11 @@ export const settingGroups = {
 };
 
 /** @hidden */
-type Intersection<U> = (U extends unknown ? (value: U) => void : never) extends (value: infer I) => void ? I : never;
+export type Intersection<U> = (U extends unknown ? (value: U) => void : never) extends (value: infer I) => void
+  ? I
+  : never;
 /** @hidden */
-type Declarations = Intersection<(typeof settingGroups)[keyof typeof settingGroups]>;
+export type Declarations = Intersection<(typeof settingGroups)[keyof typeof settingGroups]>;
 
 export const ownSettings: Declarations = Object.assign({}, ...Object.values(settingGroups));
 

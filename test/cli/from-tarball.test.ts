@@ -65,8 +65,9 @@ test("from the tarball to a new method", needs("git", "curl"), async (t) => {
     edit(join(home, "package.json"), (text) => JSON.stringify({ ...JSON.parse(text), type: "module" }));
     await sh(home, "npx", "cortado", "generate", "--js", "--out", "gen");
     assert.match(await sh(home, process.execPath, "bare.mjs"), /^answer: {"text":"world"}$/m);
-    const { code, stderr } = await start(home, [process.execPath, "bare.mjs"], { REDIS_URL: "redis://127.0.0.1:1" })
-      .done;
-    assert.deepEqual([code, /npm install ioredis/.test(stderr)], [1, true], stderr);
+    const { code, stdout, stderr } = await start(home, [process.execPath, "bare.mjs"], {
+      REDIS_URL: "redis://127.0.0.1:1",
+    }).done;
+    assert.deepEqual([code, /npm install ioredis/.test(stdout)], [1, true], stderr);
   });
 });

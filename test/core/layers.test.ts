@@ -6,7 +6,7 @@ import { test } from "node:test";
 import { root } from "../support/programs.js";
 
 // From the bottom up, as in docs/architecture.md.
-const layers = ["gen", "core", "transport", "features", "app", "index.ts", "tools"];
+const layers = ["gen", "core", "transport", "features", "app", "index.ts", "tools", "types.ts"];
 const layerOf = (folder) => layers.indexOf(folder.split("/")[0]);
 const folderOf = (path) => path.match(/^transport\/protocol\/[^/]+|^(core|transport|features|tools)\/[^/]+|^[^/]+/)[0];
 

@@ -133,7 +133,7 @@ test("every view works in Chromium", { ...needs("chromium", "redis-server"), ...
     await counts("dialog", 0);
     assert.equal((await shop.receipts.counts()).delayed, 1);
     await press("Purge pending");
-    await press("Purge");
+    await page.getByRole("dialog").getByRole("button", { name: "Purge pending" }).click();
     await sees(".stat", "delayed0");
   });
 

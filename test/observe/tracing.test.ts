@@ -284,11 +284,13 @@ test("a provider that the user registered is used as it is, by apps, clients and
   const { provider, spans } = memoryProvider();
   assert.ok(trace.setGlobalTracerProvider(provider), "the apps before this one have given the global back");
   t.after(() => trace.disable());
-  const setup = (app) => app.register(tapping(assert.fail, false));
+  const tapped = [];
+  const setup = (app) => app.register(tapping((span) => tapped.push(span), true));
   const collector = await httpCollector(t);
   const { app, say, logs } = await start(t, { setup, otlpEndpoint: collector.url, otlpSamplingRatio: 1 });
   const returned = await say();
   assert.deepEqual([traceOf(spans()[0]), logs.at(-1).trace_id], [returned, returned]);
+  assert.deepEqual(tapped, spans());
   assert.match(logs[0].msg, /OTLP_ENDPOINT is ignored/);
   await app.stop();
   assert.deepEqual(collector.requests, []);

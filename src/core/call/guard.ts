@@ -12,6 +12,7 @@ const exemptMethods = new Set([
   "/grpc.reflection.v1alpha.ServerReflection/ServerReflectionInfo",
 ]);
 
+/** Whether an operation is health or reflection, which pass every guard. */
 export function isExempt({ kind, name }: Operation): boolean {
   return kind === "rpc" && exemptMethods.has(name);
 }
@@ -38,6 +39,7 @@ export function andThen<T, R>(value: T | PromiseLike<T>, then: (value: T) => R):
   return isThenable(value) ? (Promise.resolve(value).then(then) as Promise<Awaited<R>>) : then(value);
 }
 
+/** Whether a value is a promise, or anything else with `then`. */
 export function isThenable<T>(value: T | PromiseLike<T>): value is PromiseLike<T> {
   return typeof (value as PromiseLike<T> | undefined)?.then === "function";
 }

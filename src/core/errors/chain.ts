@@ -4,7 +4,7 @@ import { attempt, isError, propertyOf } from "./inspect.js";
 const maxErrors = 100_000;
 
 /** A class whose instances are `T`. */
-type Class<T> = abstract new (...args: never[]) => T;
+export type Class<T> = abstract new (...args: never[]) => T;
 
 /** A thrown value, its cause, that one's cause and so on. A cycle is followed once. */
 export function causesOf(thrown: unknown): unknown[] {

@@ -13,7 +13,9 @@ export { errorFromJson, type FromJsonOptions } from "./json/from-json.js";
 export { type ErrorJson, errorToJson } from "./json/to-json.js";
 export { configureStacks, type StackOptions } from "./stack/capture.js";
 export { type Frame, formatStack, framesOf } from "./stack/frames.js";
+export type { SourceExcerpt } from "./stack/source.js";
 export { sourceAround, sourceLineOf } from "./stack/source.js";
+export type { Position } from "./stack/source-maps.js";
 export {
   codeOf,
   isUnexpected,
@@ -23,7 +25,7 @@ export {
   type StatusErrorOptions,
   statusOf,
 } from "./status-error.js";
-export type { ErrorDetail, Severity } from "./traits.js";
+export type { ErrorDetail, ErrorFields, Severity } from "./traits.js";
 export { isFaultCode } from "./traits.js";
 export { WebError } from "./web-error.js";
 export { adopt, errorf, type WrapOptions, wrap } from "./wrap.js";

@@ -1,7 +1,7 @@
 import type { LogDestination } from "./output.js";
 
 /** A logger's method, with its message and fields in either order. */
-type Write = (first: never, second: never) => unknown;
+export type Write = (first: never, second: never) => unknown;
 
 /** A logger of your own: pino, winston, `console`, or any whose four methods take a message and then its fields. */
 export interface LogBackend {

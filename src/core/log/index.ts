@@ -5,7 +5,7 @@
 
 export type { LogBackend } from "./backend.js";
 export type { LogFields, LogLevel } from "./context.js";
-export type { LogFormat } from "./formats.js";
+export type { LogFormat, LogService } from "./formats.js";
 export { createLogger, type Logger, noopLogger } from "./logger.js";
 export type { LoggerOptions } from "./options.js";
 export type { LogDestination } from "./output.js";

@@ -10,7 +10,7 @@ import type { LogTap, Sink } from "./sink.js";
 import { sourceOfCall } from "./source.js";
 
 /** What a line starts from: its fields, an error, or just its message. */
-type Subject = LogFields | Error | string;
+export type Subject = LogFields | Error | string;
 
 interface Members {
   /** Such as `,"a":1,"b":2`. */

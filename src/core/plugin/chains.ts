@@ -9,6 +9,11 @@ import { innerStages, outerStages, workerStages } from "./stages.js";
 
 type Choose = (operation: Operation) => Interceptor | undefined;
 
+interface Link {
+  readonly interceptor: Interceptor;
+  readonly builtIn: boolean;
+}
+
 /** For what turns requests or ticks into calls. Compose in `afterSetup`, when every interceptor has been added. */
 export const chainsKey = createKey<Chains>("chains");
 
@@ -41,19 +46,10 @@ export class Chains {
 
   compose(
     operation: Operation,
-    { own = {}, answer, beforeInner }: ChainParts = {},
+    { own, answer, beforeInner }: ChainParts = {},
   ): { chain: Interceptor; hasInner: boolean } {
     operation.app = this.#app;
-    const linksOf = (stages: readonly Stage[]) =>
-      stages.flatMap((stage) => {
-        const applies = operation.kind !== "worker" || workerStages.includes(stage);
-        const added = this.#added.filter((entry) => applies && entry.stage === stage);
-        return [{ choose: () => own[stage], builtIn: true }, ...added].flatMap(({ choose, builtIn }) => {
-          const interceptor = choose(operation);
-          return interceptor ? { interceptor, builtIn } : [];
-        });
-      });
-    const [outer, inner] = [linksOf(outerStages), linksOf(innerStages)];
+    const [outer, inner] = [this.at(outerStages, operation, own), this.at(innerStages, operation, own)];
     // Built-in interceptors at the outer stages neither hang nor answer, so they need no link for either.
     const links = [
       ...outer.flatMap(({ interceptor, builtIn }) => (builtIn ? interceptor : [answer, abandonOnAbort, interceptor])),
@@ -62,6 +58,18 @@ export class Chains {
       ...inner.map(({ interceptor }) => interceptor),
     ];
     return { chain: chain(...links.filter((link) => link !== undefined)), hasInner: inner.length > 0 };
+  }
+
+  /** The interceptors that an operation gets at some stages, in order. */
+  at(stages: readonly Stage[], operation: Operation, own: ChainParts["own"] = {}): Link[] {
+    return stages.flatMap((stage) => {
+      const applies = operation.kind !== "worker" || workerStages.includes(stage);
+      const added = this.#added.filter((entry) => applies && entry.stage === stage);
+      return [{ choose: () => own[stage], builtIn: true }, ...added].flatMap(({ choose, builtIn }) => {
+        const interceptor = choose(operation);
+        return interceptor ? { interceptor, builtIn } : [];
+      });
+    });
   }
 }
 

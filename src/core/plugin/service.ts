@@ -2,12 +2,12 @@ import type { DescMessage, DescMethod, DescService, MessageInitShape, MessageSha
 import type { Call } from "../call/call.js";
 
 /** A handler's one response: a message or a plain object with its fields, or a promise of that. */
-type One<O extends DescMessage> = MessageInitShape<O> | Promise<MessageInitShape<O>>;
+export type One<O extends DescMessage> = MessageInitShape<O> | Promise<MessageInitShape<O>>;
 /** A handler's stream of responses: an async generator, or any other iterable. */
-type Many<O extends DescMessage> = AsyncIterable<MessageInitShape<O>> | Iterable<MessageInitShape<O>>;
+export type Many<O extends DescMessage> = AsyncIterable<MessageInitShape<O>> | Iterable<MessageInitShape<O>>;
 
 /** The shape of a handler, by the kind of RPC. */
-interface Handlers<I extends DescMessage, O extends DescMessage> {
+export interface Handlers<I extends DescMessage, O extends DescMessage> {
   /** Takes one request and returns one response. */
   unary: (request: MessageShape<I>, call: Call) => One<O>;
   /** Takes one request and yields responses. */

@@ -1,16 +1,19 @@
 import { withinOneEdit } from "./spelling.js";
 
-type KeyOf<T> = T extends unknown ? keyof T & string : never;
-type Unlisted<T, Names extends readonly string[]> = Exclude<KeyOf<T>, Names[number]>;
+/** The keys of each member of a union. */
+export type KeyOf<T> = T extends unknown ? keyof T & string : never;
+/** The keys of `T` that a list leaves out. */
+export type Unlisted<T, Names extends readonly string[]> = Exclude<KeyOf<T>, Names[number]>;
 
 /** Fails to compile unless the list has exactly the keys of `T`. A list typed as `string[]` is taken on trust. */
-type AllKeys<T, Names extends readonly string[]> = string extends Names[number]
+export type AllKeys<T, Names extends readonly string[]> = string extends Names[number]
   ? unknown
   : [Unlisted<T, Names>] extends [never]
     ? readonly KeyOf<T>[]
-    : { unlisted: Unlisted<T, Names> };
+    : Record<"unlisted", Unlisted<T, Names>>;
 
-interface KeyCheck {
+/** What `checkKeys` does about an unknown name. */
+export interface KeyCheck {
   /**
    * Which unknown names throw; the others get one warning, since programs may pass extras. `nearMiss` by default.
    * `always` is for a guard, which an ignored option could leave open. `never` is for options that are given during

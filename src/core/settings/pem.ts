@@ -4,13 +4,27 @@ import { createSecureContext } from "node:tls";
 import { SettingsError } from "./read.js";
 
 /** PEM as text or bytes, or the path of a file. `name` is the setting or option, for errors. */
-export type PemSource =
-  { readonly name: string; readonly value: string | Uint8Array } | { readonly name: string; readonly file: string };
+export type PemSource = {
+  /** The setting or option, for errors. */
+  name: string;
+} & (
+  | {
+      /** The PEM itself. */
+      value: string | Uint8Array;
+    }
+  | {
+      /** The path of a file that holds it. */
+      file: string;
+    }
+);
 
 /** The parts of a TLS configuration, under the names that `node:tls` gives them. */
 export interface TlsParts<T> {
+  /** The certificates to trust. */
   ca?: T | undefined;
+  /** The certificate, with its chain. */
   cert?: T | undefined;
+  /** Its private key. */
   key?: T | undefined;
 }
 

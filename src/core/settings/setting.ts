@@ -38,7 +38,7 @@ export interface SettingOptions<T> {
 }
 
 /** The bounds of a number. */
-interface Range {
+export interface Range {
   /** The least value that is accepted. */
   min?: number;
   /** The greatest value that is accepted. */
@@ -46,7 +46,7 @@ interface Range {
 }
 
 /** A setting with a default, or a required one, always has a value. */
-type Declared<T, O> = Setting<
+export type Declared<T, O> = Setting<
   O extends
     | {
         /** Any default will do. */

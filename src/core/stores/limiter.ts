@@ -41,7 +41,7 @@ export interface NamedQuota extends Quota {
 export function createLimiter<D extends Decision | Promise<Decision>>(
   given: Quota,
   takeFor: (quota: Required<Quota>) => (key: string, cost: number) => D,
-): { take(key: string, cost?: number): D } {
+): Record<"take", (key: string, cost?: number) => D> {
   const quota = checkQuota(given);
   const take = takeFor(quota);
   return {

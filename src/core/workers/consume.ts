@@ -8,9 +8,9 @@ import { restartPolicy } from "./supervision/restart.js";
 import type { Cycle } from "./worker-call.js";
 
 /** Where a consumer's items come from: a broker's subscription, a generator or any other iterable. */
-type Source<T> = AsyncIterable<T> | Iterable<T>;
+export type Source<T> = AsyncIterable<T> | Iterable<T>;
 
-interface ConsumerOptions<T, Unit> extends WorkerOptions {
+export interface ConsumerOptions<T, Unit> extends WorkerOptions {
   /** A function is called again at each restart, with a call whose signal aborts when the worker stops. */
   source: Source<T> | ((call: WorkerCall) => Source<T> | PromiseLike<AsyncIterable<T>> | PromiseLike<Iterable<T>>);
   /** One cycle. Its signal outlives the start of a shutdown, so that it can finish. */

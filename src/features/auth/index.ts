@@ -16,7 +16,9 @@ export {
 export { accessCheck } from "./access-check.js";
 export { createKeyManager, type KeyManager, type KeyManagerOptions, type NewKey } from "./api-keys/manager.js";
 export type { ApiKey, KeyStore, StoredKey } from "./api-keys/store.js";
+export type { HeaderOptions } from "./header-secrets.js";
 export { apiKeys, internalSecret } from "./header-secrets.js";
+export type { JwksOptions } from "./jwt/jwks.js";
 export { type JwtOptions, jwt } from "./jwt/jwt.js";
 export type { JwtProvider } from "./jwt/presets.js";
 export { signTestToken } from "./jwt/test-token.js";

@@ -11,3 +11,4 @@ export { type FaultOptions, faults } from "../../core/interceptors/faults.js";
 export { type RecoveryHandler, recovery } from "../../core/interceptors/recovery.js";
 export { timeout } from "../../core/interceptors/timeout.js";
 export * from "../limits/index.js";
+export type { MemoryLimiter } from "../limits/rate/memory-limiter.js";

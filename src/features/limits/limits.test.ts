@@ -27,8 +27,9 @@ test("addresses and ranges are read as Node reads them", () => {
     const near = parseIp(network).map((group, i) => (i === bit >> 4 ? group ^ (0x8000 >> (bit & 15)) : group));
     const list = new BlockList();
     list.addSubnet(network, length % (bits + 1), family);
-    const expected = list.check(near.map((group) => group.toString(16)).join(":"), "ipv6");
-    assert.equal(ipRanges([`${network}/${length % (bits + 1)}`])(near), expected);
+    const address = near.map((group) => group.toString(16)).join(":");
+    const expected = list.check(address, "ipv6");
+    assert.equal(ipRanges([`${network}/${length % (bits + 1)}`])(address), expected);
   };
   fc.assert(fc.property(address, fc.nat(), fc.nat(), sameRange), seeded);
   fc.assert(

@@ -10,6 +10,7 @@ export type { RedisClusterOptions, RedisCredentials, RedisOptions } from "./conn
 export { RedisTarget } from "./connection/target.js";
 export { redisKeyStore } from "./key-store.js";
 export { redisKey, redisTargetKey } from "./keys.js";
+export type { RedisLease } from "./lease.js";
 export { type RedisLimiterOptions, redisLimiter } from "./limiter.js";
 export { type RedisLocker, redisLocker } from "./locker.js";
 export { redisRoomBus } from "./rooms.js";

@@ -4,7 +4,9 @@
  */
 
 export { type Spans, spansKey } from "../../core/telemetry/tracing/key.js";
+export type { DatastoreOperation } from "../../core/telemetry/tracing/spans.js";
 export { isTracing, withDatastoreSpan, withExternalSpan, withSpan } from "../../core/telemetry/tracing/spans.js";
+export type { Carrier } from "../../core/telemetry/tracing/trace-context.js";
 export { injectTraceContext, withTraceContext } from "../../core/telemetry/tracing/trace-context.js";
 export { type TracingOptions, tracing } from "../../core/telemetry/tracing/tracing.js";
 export { type AirbrakeOptions, airbrakeReporter } from "./reporting/airbrake.js";

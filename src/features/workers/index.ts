@@ -12,10 +12,12 @@ export {
   consume,
   consumeBatches,
 } from "../../core/workers/consume.js";
+export type { CycleRecord } from "../../core/workers/cycles.js";
 export type { LockOptions, WorkerCall, WorkerControls, WorkerDefinition } from "../../core/workers/definition.js";
 export { cycleLogs, defaultInterceptors, logContext, onDuration, recovery } from "../../core/workers/interceptors.js";
 export { distributedLock } from "../../core/workers/locks/lock.js";
 export { LockError } from "../../core/workers/locks/lock-error.js";
+export type { WorkerKind } from "../../core/workers/supervision/config.js";
 export type { RestartOptions } from "../../core/workers/supervision/restart.js";
 export {
   createSupervisor,
@@ -27,4 +29,12 @@ export { isWorkerCall } from "../../core/workers/worker-call.js";
 export { redisLocker } from "../redis/locker.js";
 export { EnqueueError } from "./jobs/enqueue-error.js";
 export { type JobQueue, jobQueue } from "./jobs/queue.js";
-export type { Job, JobQueueOptions, JobToEnqueue, JobWorkerOptions } from "./jobs/types.js";
+export type {
+  EnqueueOptions,
+  FailedJob,
+  Job,
+  JobCounts,
+  JobQueueOptions,
+  JobToEnqueue,
+  JobWorkerOptions,
+} from "./jobs/types.js";

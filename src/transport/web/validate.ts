@@ -9,7 +9,7 @@ import { notJson } from "./json-body.js";
 /** The parts of a request that can be validated. */
 const targets = ["json", "form", "query", "param", "header", "cookie"] as const;
 /** The part of a request to validate. */
-type Target = (typeof targets)[number];
+export type Target = (typeof targets)[number];
 
 /** Messages by field. A nested field is `items.0.name`, and the value as a whole is `""`. */
 export type FieldErrors = Record<string, string[]>;
@@ -18,7 +18,7 @@ export type FieldErrors = Record<string, string[]>;
 export type InvalidHandler = (errors: FieldErrors, c: Context, input: unknown) => Response | Promise<Response>;
 
 /** Tells Hono the types of a validated part, for `c.req.valid` and its typed client. */
-type Validated<T extends Target, S extends StandardSchemaV1> = {
+export type Validated<T extends Target, S extends StandardSchemaV1> = {
   /** What a client sends. */
   in: { [K in T]: StandardSchemaV1.InferInput<S> };
   /** What the route gets, after the schema has parsed it. */

@@ -10,8 +10,16 @@ const linesOf = cached(32, (file) =>
   sourceFile.test(file) ? (readText(file) ?? embeddedSource(file))?.split(/\r?\n/) : undefined,
 );
 
+/** Some lines of a source file. */
+export interface SourceExcerpt {
+  /** The number of the first, from 1. */
+  firstLine: number;
+  /** Each cut to 500 characters. */
+  lines: string[];
+}
+
 /** A frame's line of source with up to `radius` lines on each side, if the file can be read. */
-export function sourceAround({ file, line }: Position, radius = 5): { firstLine: number; lines: string[] } | undefined {
+export function sourceAround({ file, line }: Position, radius = 5): SourceExcerpt | undefined {
   const all = linesOf(file);
   if (all?.[line - 1] === undefined) return undefined;
   const firstLine = Math.max(1, line - radius);

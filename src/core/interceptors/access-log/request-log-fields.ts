@@ -6,7 +6,7 @@ import type { LogFields } from "../../log/context.js";
 import { isRedacted, redacted } from "./message-json.js";
 
 /** Chooses the log fields to take from a request message. */
-type Pick = (request: Message, call: Call) => LogFields | undefined;
+export type Pick = (request: Message, call: Call) => LogFields | undefined;
 
 /** The value is the caller's, and it goes on every line of the call. */
 const maxLength = 256;

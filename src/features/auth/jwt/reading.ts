@@ -3,7 +3,7 @@ import { type Claims, listOf, namesAt, standardFields, words } from "./claims.js
 import { type JwtProvider, presetOf } from "./presets.js";
 
 /** The path of a claim, such as `realm_access.roles`, or several paths. */
-type Paths = string | readonly string[] | undefined;
+export type Paths = string | readonly string[] | undefined;
 
 /** How a token's claims become a principal. */
 export interface ReadingOptions {

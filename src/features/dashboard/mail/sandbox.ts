@@ -25,7 +25,7 @@ export function lazyMailbox(): () => Promise<Mailbox> {
 }
 
 /** What the mail sandbox needs of an app. Any `App` has it. */
-interface MailingApp {
+export interface MailingApp {
   /** The app's settings. */
   readonly settings: {
     /** The value of `ENVIRONMENT`. */

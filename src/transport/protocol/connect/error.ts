@@ -6,7 +6,8 @@ import { listsOf } from "../common/headers.js";
 
 /** How a stream ends. */
 export function outcomeJson(failure: Status | undefined, trailers: Metadata | undefined, codecs: Codecs): string {
-  return JSON.stringify({ error: failure && connectError(failure, codecs), metadata: trailers && listsOf(trailers) });
+  const metadata = trailers?.size ? listsOf(trailers) : undefined;
+  return JSON.stringify({ error: failure && connectError(failure, codecs), metadata });
 }
 
 /** A failure as Connect's JSON has it. It throws if a detail does not fit its own type. */
