@@ -18,7 +18,7 @@ export const coldBrewOnly: Readonly<Record<string, string>> = {
   OTEL_USE_LEGACY_INSTRUMENTATION: "spans have both the old and the new attribute names; remove it",
 };
 
-/** Shorter names are one slip from too many others: PORT from PORT0, SORT and POST. */
+/** Shorter names are one typo from too many others: PORT from PORT0, SORT and POST. */
 const minLength = 7;
 
 /** What to say of variables that look meant for the app, and that it does not read. Values stay out: one may be a secret. */

@@ -69,7 +69,7 @@ export class Call {
   deadlineMs = Number.POSITIVE_INFINITY;
   /** Whether the call has succeeded or failed. */
   ended = false;
-  /** @internal Its place in `OpenCalls`. */
+  /** @internal Its index in `OpenCalls`. */
   openIndex = -1;
   /** Why the call was aborted, if it was. Reading it is cheaper than making `signal`. */
   abortReason: Error | undefined = undefined;

@@ -3,7 +3,7 @@ import type { Interceptor } from "./interceptor.js";
 import type { Receiver } from "./receiver.js";
 import { watch } from "./watch.js";
 
-/** Told once how a call ended. Neither method may throw. */
+/** Called once, with how a call ended. Neither method may throw. */
 export interface Outcome {
   succeed(result: unknown): void;
   fail(error: unknown): void;

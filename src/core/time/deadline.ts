@@ -9,7 +9,7 @@ const inRootContext = AsyncLocalStorage.snapshot();
 
 /**
  * A timeout that gets one of Node's timers only if it outlives the next sweep. Most calls end long before, and setting
- * and clearing a timer is the dearest part of the default chain.
+ * and clearing a timer is the most costly part of the default chain.
  */
 export class Deadline {
   static readonly #unarmed: Deadline[] = [];

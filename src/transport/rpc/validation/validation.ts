@@ -5,14 +5,14 @@ import type { Interceptor } from "../../../core/call/interceptor.js";
 import { Code } from "../../../core/errors/code.js";
 import { StatusError } from "../../../core/errors/status-error.js";
 import { checkRules, wrongRule } from "./check-rules.js";
-import { isExcused } from "./excuses.js";
+import { isExempt } from "./exemptions.js";
 import { mappedType } from "./mapped-type.js";
 import { hasRules } from "./rules.js";
 
-/** A request with more values than this is told of its first violation alone, since listing millions takes seconds. */
+/** A request with more values than this gets only its first violation, since listing millions takes seconds. */
 const maxValuesListed = 10_000;
 /** To let a violation pass, all must be listed. Past this many values, none is let pass. */
-const maxValuesExcused = 100_000;
+const maxValuesExempted = 100_000;
 /** As many violations as fit into this are listed. gRPC's trailers may hold fewer. */
 const maxDetailBytes = 3000;
 const maxMessageChars = 500;
@@ -44,9 +44,9 @@ export function validation(registry: Registry): (desc: DescMessage) => Intercept
       const result = first.validate(desc, request);
       if (result.kind === "valid") return;
       if (result.kind === "error") throw result.error;
-      const counts = (violation: Violation): boolean => !isExcused(desc, request, violation, registry);
+      const counts = (violation: Violation): boolean => !isExempt(desc, request, violation, registry);
       const isSure = result.violations.some(counts);
-      if (roomAfter(request, isSure ? maxValuesListed : maxValuesExcused) <= 0) throw refusal(result.violations);
+      if (roomAfter(request, isSure ? maxValuesListed : maxValuesExempted) <= 0) throw refusal(result.violations);
       const whole = all.validate(desc, request);
       if (whole.kind === "error" && !isSure) throw whole.error;
       const violations = (whole.violations ?? result.violations).filter(counts);

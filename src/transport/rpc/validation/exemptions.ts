@@ -16,7 +16,7 @@ import { fieldRules } from "./field-rules.js";
 import { hasOptionNumber, pgvOption } from "./rules.js";
 import { isOutsideMask, isUpdate } from "./update-mask.js";
 
-export function isExcused(desc: DescMessage, request: Message, violation: Violation, registry: Registry): boolean {
+export function isExempt(desc: DescMessage, request: Message, violation: Violation, registry: Registry): boolean {
   const path = violation.field;
   let value: unknown = reflect(desc, request);
   for (let index = 0; ; index++) {
