@@ -1,6 +1,7 @@
 // Everything that the benchmark measures, by the name that `--rows` takes.
 import { bursts } from "./measure/bursts.mjs";
 import { connections } from "./measure/connections.mjs";
+import { idempotent } from "./measure/idempotent.mjs";
 import { idle } from "./measure/idle.mjs";
 import { inProcess } from "./measure/in-process.mjs";
 import { jobs } from "./measure/jobs.mjs";
@@ -61,6 +62,7 @@ export const rows = {
   jobs,
   transaction: onPostgres("transaction"),
   relay: onPostgres("relay"),
+  idempotent,
   websocket,
   bursts,
   otlp,

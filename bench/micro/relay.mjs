@@ -4,8 +4,8 @@ import { createApp } from "cortado";
 import { outboxKey, pollUntil, sleep } from "cortado/plugin";
 import { postgres } from "cortado/postgres";
 import { atLeast, atMost } from "../report/targets.mjs";
+import { measure, rateOf, rowOf } from "../support/rates.mjs";
 import { quantile } from "../support/stats.mjs";
-import { measure, rateOf, rowOf } from "./rates.mjs";
 import { report } from "./timing.mjs";
 
 const { rounds, seconds, databaseUrl } = JSON.parse(process.argv[2]);

@@ -5,8 +5,8 @@ import { outboxKey, pollUntil } from "cortado/plugin";
 import { postgres } from "cortado/postgres";
 import pg from "pg";
 import { atLeast } from "../report/targets.mjs";
+import { loopFor, measure, rateOf, rowOf } from "../support/rates.mjs";
 import { interleave } from "../support/stats.mjs";
-import { loopFor, measure, rateOf, rowOf } from "./rates.mjs";
 import { report } from "./timing.mjs";
 
 const { rounds, seconds, databaseUrl } = JSON.parse(process.argv[2]);

@@ -16,6 +16,7 @@ const titles = {
   slow: "Slow senders and stalled readers",
   scaling: "Ten times the size",
   redis: "Redis failovers, pauses and resharding",
+  idempotency: "Racing repeats, with replicas and PostgreSQL killed",
   install: "A new user's install from git",
 };
 

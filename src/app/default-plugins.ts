@@ -11,6 +11,7 @@ import { tracingPlugin } from "../core/telemetry/tracing/plugin.js";
 import { workersPlugin } from "../core/workers/plugin.js";
 import { authPlugin } from "../features/auth/plugin.js";
 import { dashboardPlugin } from "../features/dashboard/plugin.js";
+import { idempotencyPlugin } from "../features/idempotency/plugin.js";
 import { limitsPlugin } from "../features/limits/plugin.js";
 import { apiDocsPlugin } from "../features/openapi/plugin.js";
 import { profilesPlugin } from "../features/profiles/plugin.js";
@@ -50,6 +51,7 @@ export function defaultPlugins(assembly: Assembly, options: AppOptions, otlp: Ot
     authPlugin(options),
     limitsPlugin(options),
     redisPlugin(options),
+    idempotencyPlugin,
     validationPlugin,
     // From here on, chains are composed in `afterSetup`.
     rpcPlugin(services, options),

@@ -19,6 +19,7 @@ import type { AuthOptions } from "../features/auth/settings.js";
 import { authSettings } from "../features/auth/settings.js";
 import type { DashboardOptions } from "../features/dashboard/settings.js";
 import { dashboardSettings } from "../features/dashboard/settings.js";
+import { idempotencySettings } from "../features/idempotency/plugin.js";
 import type { LimitOptions } from "../features/limits/settings.js";
 import { limitSettings } from "../features/limits/settings.js";
 import type { ApiDocsOptions } from "../features/openapi/plugin.js";
@@ -47,7 +48,14 @@ import { processSettings } from "./processes/settings.js";
 export const settingGroups = {
   "The service": { ...identitySettings, ...processSettings },
   "Ports and connections": portSettings,
-  Calls: { ...rpcSettings, ...callSettings, ...traceIdSettings, ...probeSettings, ...validationSettings },
+  Calls: {
+    ...rpcSettings,
+    ...callSettings,
+    ...traceIdSettings,
+    ...probeSettings,
+    ...validationSettings,
+    ...idempotencySettings,
+  },
   HTTP: {
     ...corsSettings,
     ...compressionSettings,

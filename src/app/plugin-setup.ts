@@ -97,6 +97,10 @@ export class PluginSetup {
         checkAdded("useEach", choose);
         chains.add(checkOneOf(`the stage that the plugin "${name}" names`, stage, stages), choose, builtIn);
       },
+      wrapHandler(choose) {
+        checkAdded("wrapHandler", choose);
+        chains.wrappers.push(choose);
+      },
       route(pattern, handler, port = "http") {
         checkAdded("route", handler);
         addRoute(host.require(pluginRoutesKey), pattern, { plugin: name, handler, port });

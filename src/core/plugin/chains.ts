@@ -1,4 +1,5 @@
 import type { AppContext } from "../call/app-context.js";
+import type { HandlerWrapper } from "../call/handler-wrapper.js";
 import type { Interceptor } from "../call/interceptor.js";
 import { chain } from "../call/interceptor.js";
 import { createKey } from "../call/key.js";
@@ -33,6 +34,8 @@ export class Chains {
   readonly openCalls = new OpenCalls();
   /** The headers that interceptors read from metadata, in lower case. */
   readonly headers = { names: new Set<string>(), prefixes: [] as string[] };
+  /** What `host.wrapHandler` was given. */
+  readonly wrappers: ((operation: Operation) => HandlerWrapper | undefined)[] = [];
   readonly #added: { stage: Stage; choose: Choose; builtIn: boolean }[] = [];
   readonly #app: AppContext;
 

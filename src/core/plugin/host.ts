@@ -3,6 +3,7 @@ import type { Registry } from "prom-client";
 import type { Authenticator } from "../auth/authenticator.js";
 import type { AppSettings, Mode } from "../call/app-context.js";
 import type { Call } from "../call/call.js";
+import type { HandlerWrapper } from "../call/handler-wrapper.js";
 import type { Interceptor } from "../call/interceptor.js";
 import type { Key } from "../call/key.js";
 import type { Operation } from "../call/operation.js";
@@ -61,6 +62,8 @@ export interface PluginHost {
   use(interceptor: Interceptor, stage?: Stage): void;
   /** Like `use`, but asks once for each method at start-up. One that gets no interceptor pays nothing. */
   useEach(choose: (operation: Operation) => Interceptor | undefined, stage?: Stage): void;
+  /** Asks once for each unary method at start-up what to wrap its handler in. The first added is outermost. */
+  wrapHandler(choose: (operation: Operation) => HandlerWrapper | undefined): void;
   /** Serves `/audit`, `GET /audit/:id` or `/audit/*` on a port, `http` by default. Its requests pass the app's chain. */
   route(pattern: string, handler: RouteHandler, port?: PortName): void;
   /** Serves a pattern as `/metrics` is served: on the `admin` port by default, and with no auth, limit or access line. */

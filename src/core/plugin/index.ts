@@ -41,6 +41,7 @@ export { principalOf } from "../auth/authenticator.js";
 export { authorize } from "../auth/authorize.js";
 export { type Call, currentCall, isProbe } from "../call/call.js";
 export { andThen, claimedHeader, guard, isExempt, isThenable } from "../call/guard.js";
+export type { HandlerWrapper } from "../call/handler-wrapper.js";
 export type { HttpCall, WebBody } from "../call/http-call.js";
 export type { Principal } from "../call/identity.js";
 export { chain, type Interceptor, when } from "../call/interceptor.js";
@@ -69,6 +70,7 @@ export { warnIfSeveralProcesses } from "./one-process.js";
 
 // Stores and metrics
 
+export { type IdempotencyStore, idempotencyStoreKey } from "../stores/idempotency.js";
 export { limitersKey, lockerKey, roomBusKey } from "../stores/keys.js";
 export { createLimiter, type Decision, type Limiter, type NamedQuota, type Quota } from "../stores/limiter.js";
 export type { Locker } from "../stores/locker.js";

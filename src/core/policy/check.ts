@@ -4,7 +4,8 @@ import { SettingsError } from "../settings/read.js";
 import { checkQuota } from "../stores/limiter.js";
 import { type MethodPolicy, priorities, requirements } from "./method-policy.js";
 
-const fields = ["public", "authenticated", ...requirements, "timeoutMs", "rateLimit", "priority", "tool"];
+const flags = ["public", "tool", "idempotent", "requireIdempotencyKey"] as const;
+const fields = [...flags, "authenticated", ...requirements, "timeoutMs", "rateLimit", "priority"];
 
 /** Gives the policy that `read` does, or throws an error that starts with `source` and says what is wrong. */
 export function checked(source: string, read: () => MethodPolicy): MethodPolicy {
@@ -23,7 +24,7 @@ export function checked(source: string, read: () => MethodPolicy): MethodPolicy 
 }
 
 function checkAccess(policy: MethodPolicy): void {
-  for (const field of ["public", "tool"] as const) {
+  for (const field of flags) {
     const value = policy[field] ?? false;
     if (typeof value !== "boolean") throw new TypeError(`${field} must be true or false, not ${shown(value)}`);
   }

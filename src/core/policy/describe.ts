@@ -22,6 +22,7 @@ export function describePolicy(
     timeoutMs !== undefined && (timeoutMs > 0 && timeoutMs < Infinity ? `timeout ${span(timeoutMs)}` : "no timeout"),
     rateLimit && describeLimit(rateLimit),
     priority && `priority ${priority}`,
+    policy.idempotent && `idempotent (Idempotency-Key${policy.requireIdempotencyKey ? " required" : ""})`,
     tool && `tool ${tool}`,
   ];
   return phrases.filter((phrase) => typeof phrase === "string");

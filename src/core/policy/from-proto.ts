@@ -36,6 +36,8 @@ function policyOf(option: Policy): MethodPolicy {
     rateLimit: option.rateLimit && rateLimitOf(option.rateLimit),
     priority: named("priority", option.priority, priorities),
     tool: option.tool,
+    idempotent: option.idempotent,
+    requireIdempotencyKey: option.requireIdempotencyKey,
   };
 }
 

@@ -29,6 +29,10 @@ export interface MethodPolicy {
   priority?: Priority;
   /** Offers the method to AI agents, in an app that registers `mcp()`. */
   tool?: boolean;
+  /** A repeat with the same `request_id` or `Idempotency-Key` header gets the first answer. For unary methods. */
+  idempotent?: boolean;
+  /** Refuses a call to an idempotent method that has no key. */
+  requireIdempotencyKey?: boolean;
 }
 
 /** The fields that ask something of a principal. Those of one group are replaced together. */

@@ -41,6 +41,13 @@ export const policyPlugin = (options: PolicySources): Plugin =>
               "Give each, or its service, one of public, authenticated, roles, permissions and scopes.",
           );
         }
+        const streams = policies.namesWhere(({ idempotent }, { methodKind }) => idempotent && methodKind !== "unary");
+        if (streams)
+          throw new SettingsError(`Only a unary method can be idempotent, and these are streams: ${streams}`);
+        const unkeyed = policies.namesWhere(
+          (policy) => policy.requireIdempotencyKey && policy.idempotent === undefined,
+        );
+        if (unkeyed) throw new SettingsError(`To require an idempotency key, also say idempotent: true for ${unkeyed}`);
         const tools = policies.namesWhere(({ tool }) => tool);
         if (tools && !host.get(mcpKey)) host.log.warn(`no tool is served without app.register(mcp()): ${tools}`);
       });

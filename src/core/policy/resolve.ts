@@ -1,4 +1,5 @@
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
+import { MethodOptions_IdempotencyLevel as IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import { Call } from "../call/call.js";
 import { ambiguous, type PathRules } from "../plugin/path-rules.js";
 import { Targets } from "../plugin/targets.js";
@@ -101,8 +102,10 @@ function disagree(one: MethodPolicy, other: MethodPolicy): boolean {
   return Object.entries(one).some(([field, value]) => (stated[field as keyof MethodPolicy] ?? value) !== value);
 }
 
-/** A stream may last as long as it likes unless its own method is named, and a tool takes one request. */
-function applicable(policy: MethodPolicy, { methodKind }: DescMethod): MethodPolicy {
-  if (methodKind === "unary" || policy === none) return policy;
-  return { ...policy, timeoutMs: undefined, tool: methodKind === "server_streaming" ? policy.tool : undefined };
+/** What a method takes from its service. A stream may last as long as it likes, and a tool takes one request. */
+function applicable(policy: MethodPolicy, { methodKind, idempotency }: DescMethod): MethodPolicy {
+  if (policy === none || (methodKind === "unary" && idempotency !== IdempotencyLevel.NO_SIDE_EFFECTS)) return policy;
+  const unkeyed = { ...policy, idempotent: undefined, requireIdempotencyKey: undefined };
+  if (methodKind === "unary") return unkeyed;
+  return { ...unkeyed, timeoutMs: undefined, tool: methodKind === "server_streaming" ? policy.tool : undefined };
 }

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { backoffMs, type Call, currentCall, sleep } from "cortado/plugin";
 import type { QueryResult } from "pg";
 import type { Statement } from "./connection/connection.js";
-import { type Connections, lastResult } from "./connection/connections.js";
+import type { Connections } from "./connection/connections.js";
 import { isSerializationFailure } from "./errors.js";
 import { Scope } from "./transaction/scope.js";
 import { type IsolationLevel, Transaction } from "./transaction/transaction.js";
@@ -10,11 +10,11 @@ import { type IsolationLevel, Transaction } from "./transaction/transaction.js";
 export interface Opening {
   readonly isolation?: IsolationLevel | undefined;
   readonly retries?: number | undefined;
-  /** Statements that share the round trip of `begin`. The work gets the last one's result. */
+  /** Statements that share the round trip of `begin`. The work gets their results. */
   readonly first?: string;
 }
 
-type Work<T> = (first: QueryResult, scope: Scope) => T | PromiseLike<T>;
+type Work<T> = (first: readonly QueryResult[], scope: Scope) => T | PromiseLike<T>;
 
 /** It holds only for the call that set it, so work that another call inherits by a timer or a socket is its own. */
 interface Context {
@@ -127,7 +127,9 @@ export class Database {
     const begun = await transaction.query({ text: first ? `${begin}; ${first}` : begin, summary: begin });
     const scope = new Scope(transaction);
     // The await is inside the context, since an ORM's query builder runs only when it is awaited.
-    return this.#context.run({ call: currentCall(), scope }, () => scope.run(() => work(lastResult(begun), scope)));
+    return this.#context.run({ call: currentCall(), scope }, () =>
+      scope.run(() => work([begun].flat().slice(1), scope)),
+    );
   }
 
   #current(): Context | undefined {

@@ -2,6 +2,7 @@ import { dashboardKey } from "cortado/dashboard";
 import {
   definePlugin,
   finishesWithin,
+  idempotencyStoreKey,
   type Key,
   outboxKey,
   type Plugin,
@@ -13,6 +14,7 @@ import { connect, type Server } from "./connection/server.js";
 import { Database } from "./database.js";
 import { statusInterceptor } from "./errors.js";
 import { sweepExpired } from "./expiry.js";
+import { postgresIdempotencyStore } from "./idempotency.js";
 import { extensionsOf, type Migration, readMigrations } from "./migrations/files.js";
 import { Migrator } from "./migrations/migrate.js";
 import { PostgresOutbox } from "./outbox/outbox.js";
@@ -81,6 +83,7 @@ export function postgresPlugin(
         },
       });
 
+      if (!host.get(idempotencyStoreKey)) host.provide(idempotencyStoreKey, postgresIdempotencyStore(database));
       host.use(statusInterceptor, "recovery");
       const ping = { text: "select 1", query_timeout: settings.connectTimeoutMs };
       host.healthCheck("postgres", () => database.connections.server.sparePool?.query(ping));

@@ -1,3 +1,11 @@
+import { script } from "./script.js";
+
+const asOwner = (command: string) =>
+  script<number>(`if redis.call('GET', KEYS[1]) == ARGV[1] then return redis.call(${command}) end return 0`);
+
+/** Scripts that change a key only while it has the value of the first argument. */
+export const ifOwner = { renew: asOwner("'PEXPIRE', KEYS[1], ARGV[2]"), release: asOwner("'DEL', KEYS[1]") };
+
 /** A hold on a lock in Redis, which renews itself until it is ended or lost. */
 export class RedisLease {
   /** The lock's name. */

@@ -1,7 +1,7 @@
 import { randomId } from "cortado/plugin";
 import { LRUCache } from "lru-cache";
 import { type RedisClient, replicated } from "./connection/extras.js";
-import { RedisLease } from "./lease.js";
+import { ifOwner, RedisLease } from "./lease.js";
 import { script } from "./script.js";
 
 /** A `Locker` of `cortado/workers`, whose leases always have a signal and a fencing token. */
@@ -49,11 +49,6 @@ if ARGV[4] then redis.call('HSET', KEYS[2], 'interval', ARGV[4]) end
 if redis.call('PTTL', KEYS[2]) < tonumber(ARGV[3]) then redis.call('PEXPIRE', KEYS[2], ARGV[3]) end
 return token`);
 
-const ifOwner = (command: string) =>
-  script<number>(`if redis.call('GET', KEYS[1]) == ARGV[1] then return redis.call(${command}) end return 0`);
-const renew = ifOwner("'PEXPIRE', KEYS[1], ARGV[2]");
-const release = ifOwner("'DEL', KEYS[1]");
-
 interface Owner {
   readonly id: string;
   requests: number;
@@ -74,12 +69,12 @@ export function redisLocker(redis: RedisClient): RedisLocker {
     const request = () => acquire(redis, [stored, `${stored}:v1:last`], [value, ttlMs, ...args]);
     const token = await replicated(redis, stored, request).catch((error) => {
       // The request may still reach Redis and take the lock, which nobody would then release.
-      release(redis, [stored], [value]).catch(() => {});
+      ifOwner.release(redis, [stored], [value]).catch(() => {});
       throw error;
     });
     if (token === null) return undefined;
     const held = { key, value, fencingToken: Number(token), ttlMs, askedAtMs };
-    return new RedisLease(held, async () => (await renew(redis, [stored], [value, ttlMs])) === 1);
+    return new RedisLease(held, async () => (await ifOwner.renew(redis, [stored], [value, ttlMs])) === 1);
   }
 
   return {
@@ -105,7 +100,7 @@ export function redisLocker(redis: RedisClient): RedisLocker {
     },
     async release(lease) {
       lease.end();
-      await release(redis, [storedKey(lease.key)], [lease.value]);
+      await ifOwner.release(redis, [storedKey(lease.key)], [lease.value]);
     },
   };
 }

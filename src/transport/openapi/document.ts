@@ -1,6 +1,5 @@
 import type { DescFile, DescMethod, DescService } from "@bufbuild/protobuf";
 import type { OpenApiDocument } from "../../core/plugin/openapi-document.js";
-import { describeRequirements } from "../../core/policy/describe.js";
 import type { MethodPolicy } from "../../core/policy/method-policy.js";
 import type { HttpRules } from "../protocol/rest/plugin.js";
 import { commentOf } from "./comments.js";
@@ -61,7 +60,7 @@ export function buildDocument(options: DocumentOptions): OpenApiDocument {
     const own = {
       operationId: `${method.parent.name}_${method.name}`,
       tags: [tagOf(method.parent).name],
-      ...describeOperation(route, names, schemas, sse, describeRequirements(policyOf(method))),
+      ...describeOperation(route, names, schemas, sse, policyOf(method)),
       security: securityFor(method),
     };
     const operation = completed(merge(own, declaredOperation(method)), names);

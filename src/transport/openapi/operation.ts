@@ -1,5 +1,7 @@
 import type { DescMessage } from "@bufbuild/protobuf";
 import { streamsIn, streamsOut } from "../../core/call/operation.js";
+import { describeRequirements } from "../../core/policy/describe.js";
+import type { MethodPolicy } from "../../core/policy/method-policy.js";
 import { FieldBehavior } from "../../gen/google/api/field_behavior_pb.js";
 import { type FieldPath, isJsonType, lastOf, pairFields } from "../protocol/rest/request/fields.js";
 import { updateMaskField } from "../protocol/rest/request/update-mask.js";
@@ -22,15 +24,16 @@ const slashNotes = {
   plain: "One segment. More may follow if their slashes are not escaped.",
 };
 
-/** The operation of one HTTP rule. `pathNames` name its wildcards, and `needed` lists its policy's requirements. */
+/** The operation of one HTTP rule. `pathNames` name its wildcards. */
 export function describeOperation(
   { binding, escaped }: Route,
   pathNames: string[],
   schemas: Schemas,
   sse: boolean,
-  needed: readonly string[],
+  policy: MethodPolicy,
 ): Schema {
   const { method } = binding;
+  const needed = describeRequirements(policy);
   const [summary, ...rest] = (commentOf(method) ?? method.name).split(/(?<=\.)\s+(?=[A-Z])|\n\n/);
   const inPath = pathParameters(binding).map(({ field, note, spans }, i) => {
     const shown = field && schemas.isVisible(field) ? field : undefined;
@@ -50,6 +53,7 @@ export function describeOperation(
     ...queryFields(binding)
       .filter(canBeSent)
       .map((path) => queryParameter(path, schemas)),
+    ...(policy.idempotent ? [idempotencyKey(method.input, policy)] : []),
   ];
   const failed = json(failure(binding, schemas));
   return {
@@ -61,8 +65,26 @@ export function describeOperation(
     responses: {
       200: success(binding, schemas, sse),
       ...(needed.length > 0 && { 403: { description: `The caller needs: ${needed.join("; ")}.`, content: failed } }),
+      ...(policy.idempotent && {
+        409: { description: "A conflict, such as a call with this idempotency key that still runs.", content: failed },
+        422: { description: "This idempotency key was used for a different request.", content: failed },
+      }),
       default: { description: "A failure, with the HTTP status of its code.", content: failed },
     },
+  };
+}
+
+function idempotencyKey(input: DescMessage, { requireIdempotencyKey }: MethodPolicy): Schema {
+  const hasField = input.fields.some(({ name }) => name === "request_id");
+  return {
+    name: "Idempotency-Key",
+    in: "header",
+    description: paragraphs(
+      "A new value for each request, such as a UUID. A repeat gets the first answer, with `Idempotent-Replayed: true`.",
+      hasField ? "The request's `request_id` takes its place." : undefined,
+    ),
+    required: (requireIdempotencyKey && !hasField) || undefined,
+    schema: { type: "string", minLength: 1, maxLength: 255 },
   };
 }
 

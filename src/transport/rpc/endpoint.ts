@@ -54,7 +54,8 @@ export class Endpoint {
     this.budget = host.decodeBudget;
     this.streamsIn = streamsIn(method);
     this.streamsOut = streamsOut(method);
-    this.#handler = findHandler(service, method, host.log);
+    const handler = findHandler(service, method, host.log);
+    this.#handler = handler && kind === "unary" ? wrapped(handler, this.operation, host.chains) : handler;
     this.#checkRequired = requiredCheck(method.input);
     // A response is encoded inside the outer interceptors, so one that cannot be sent is logged and counted as failed.
     const { chain, hasInner } = host.chains.compose(this.operation, {
@@ -196,6 +197,13 @@ export class Endpoint {
 const alreadyRead: Call["source"] = {
   firstRequest: () => Promise.reject(new Error("call.request() must be called before next()")),
 };
+
+function wrapped(handler: Handler, operation: Operation, { wrappers }: Chains): Handler {
+  return wrappers.reduceRight((inner: Handler, choose): Handler => {
+    const wrapper = choose(operation);
+    return wrapper ? (request, call) => wrapper(request as Message, call, async () => inner(request, call)) : inner;
+  }, handler);
+}
 
 function findHandler(service: Service, method: DescMethod, log: Logger): Handler | undefined {
   const handler = handlerOf(service, method);

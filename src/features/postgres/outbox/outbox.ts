@@ -73,7 +73,7 @@ export class PostgresOutbox implements Outbox {
     const hash = createHash("sha256").update(id).digest();
     const first = `insert into ${this.#database.schema}.handled_events (consumer, id_sha256, expires_at)
       values (${text(consumer)}, ${bytes(hash)}, ${fromNow(this.retentionMs)}) on conflict do nothing`;
-    return await this.#database.transaction(({ rowCount }) => (rowCount ? work() : undefined), { first });
+    return await this.#database.transaction(([inserted]) => (inserted?.rowCount ? work() : undefined), { first });
   }
 
   /** Relays until the signal aborts. */

@@ -39,7 +39,9 @@ export class Transaction {
   newSavepoint(isolation: IsolationLevel | undefined): string {
     const outer = this.#isolation ?? "read committed";
     if (isolation && isolationLevels.indexOf(isolation) > isolationLevels.indexOf(outer)) {
-      throw new Error(`a ${isolation} transaction cannot nest in a ${outer} one. Set the level on the outermost`);
+      throw new Error(
+        `a ${isolation} transaction cannot nest in a ${outer} one. Set the level on the outermost, or in postgres()`,
+      );
     }
     return `cortado_${++this.#savepoints}`;
   }

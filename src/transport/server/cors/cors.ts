@@ -42,7 +42,7 @@ const defaultExposed = [
   ...["grpc-status", "grpc-message", "grpc-status-details-bin", "grpc-encoding", "grpc-retry-pushback-ms"],
   ...["connect-content-encoding", "etag", "location", "retry-after", "www-authenticate", "x-request-id"],
   ...["ratelimit", "ratelimit-policy", "ratelimit-limit", "ratelimit-remaining", "ratelimit-reset"],
-  ...["x-ratelimit-limit", "x-ratelimit-remaining", "x-ratelimit-reset", "mcp-session-id"],
+  ...["x-ratelimit-limit", "x-ratelimit-remaining", "x-ratelimit-reset", "mcp-session-id", "idempotent-replayed"],
 ];
 
 /** Answers preflights, and marks other responses for the origins that may read them. Throws for bad options. */

@@ -1,13 +1,17 @@
 // What the rows on PostgreSQL share.
-import { figure, percent } from "../support/format.mjs";
-import { median, spread } from "../support/stats.mjs";
+import { figure, percent } from "./format.mjs";
+import { median, spread } from "./stats.mjs";
+
+function ownCpuSeconds() {
+  const { user, system } = process.cpuUsage();
+  return (user + system) / 1e6;
+}
 
 /** Times `work`, which gives how many things it did. */
-export async function measure(work) {
-  const [startMs, startCpu] = [performance.now(), process.cpuUsage()];
+export async function measure(work, cpuSeconds = ownCpuSeconds) {
+  const [startMs, startCpu] = [performance.now(), cpuSeconds()];
   const count = await work();
-  const { user, system } = process.cpuUsage(startCpu);
-  return { rate: (1000 * count) / (performance.now() - startMs), cpuUs: (user + system) / count };
+  return { rate: (1000 * count) / (performance.now() - startMs), cpuUs: (1e6 * (cpuSeconds() - startCpu)) / count };
 }
 
 /** Runs `once` in `width` loops for a time, and gives how often it ran. */
