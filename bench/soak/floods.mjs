@@ -57,7 +57,7 @@ export function floods(options) {
         { 4: 0 },
       ),
     },
-    { what: "4 GB of messages that never end", expected: /RST_STREAM 11/, send: unfinishedMessages },
+    { what: "4 GB of messages that never end", expected: /RST_STREAM (7|11)$/, send: unfinishedMessages },
   ];
   return guarded({ ...options, env }, async (server) => {
     const findings = [];

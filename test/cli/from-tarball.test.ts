@@ -18,9 +18,7 @@ test("from the tarball to a new method", needs("git", "curl"), async (t) => {
 
   const { home, service } = await walk(t, tarball, /^file:vendor\/cortado-.*\.tgz$/);
 
-  const { dependencies } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
-  const todo = "@grpc/grpc-js" in dependencies && "@grpc/grpc-js brings protobufjs, which has an install script";
-  await t.test("an install runs no script, and is under 40 MB of files", { todo }, (t) => {
+  await t.test("an install runs no script, and is under 40 MB of files", (t) => {
     const { packages } = JSON.parse(readFileSync(join(home, "package-lock.json"), "utf8"));
     assert.deepEqual(
       Object.keys(packages).filter((name) => packages[name].hasInstallScript),

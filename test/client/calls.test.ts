@@ -13,7 +13,7 @@ import { Registry } from "prom-client";
 import { ErrorInfoSchema } from "../../src/core/errors/details.js";
 import { createLogger } from "../../src/core/log/index.js";
 import { Code, StatusError } from "../../src/index.js";
-import { parseTarget } from "../../src/transport/client/channel/target.js";
+import { parseTarget } from "../../src/transport/client/config/target.js";
 import { ClientError, closeClient, createClient, credentials, timeout } from "../../src/transport/client/index.js";
 import { clientPreface, FrameType } from "../../src/transport/http2/protocol.js";
 import { Echo } from "../gen/echo_pb.js";
@@ -99,7 +99,6 @@ test("bad input is refused with its cause, and the connection lives", async (t) 
   await assert.rejects(collect(echo.chat([{}, 5])), /it is number/);
   await assert.rejects(collect(echo.repeat({}, { timeoutMs: "1s" })), /timeoutMs must be a number/);
   await assert.rejects(echo.say({}, { metadata: { a: "x\r\ny: z" } }), /printable ASCII/);
-  await assert.rejects(echo.say({}, { metadata: { etag: ["a", "b"] } }), /"etag" can have only one value/);
   await assert.rejects(echo.say({}, { timeoutMs: 0 }), { name: "ClientError", code: Code.DeadlineExceeded });
   for (const timeoutMs of [2 ** 40, 1e300, Infinity]) await echo.say({}, { timeoutMs });
   const forgetful = connect(t, target, { interceptors: [async (_, next) => void (await next())] });
@@ -120,11 +119,19 @@ test("bad input is refused with its cause, and the connection lives", async (t) 
 });
 
 test("a target is read, or refused with our own message", () => {
-  assert.deepEqual(parseTarget("https://[::1]/"), { uri: "dns:[::1]:443", secure: true, host: "::1", port: 443 });
-  assert.equal(parseTarget("dns:9090").uri, "dns:dns:9090");
-  assert.equal(parseTarget("dns:///orders:9090").uri, "dns:///orders:9090");
-  const roundTrip = fc.property(fc.domain(), fc.integer({ min: 1, max: 65535 }), (host, port) => {
-    assert.deepEqual(parseTarget(`${host}:${port}`), { uri: `dns:${host}:${port}`, secure: undefined, host, port });
+  const read = (text) => {
+    const { secure, host, port, addresses } = parseTarget(text);
+    return [secure, host, port, addresses?.length];
+  };
+  assert.deepEqual(read("https://[::1]/"), [true, "::1", 443, 1]);
+  assert.deepEqual(read("dns:9090"), [undefined, "dns", 9090, undefined]);
+  assert.deepEqual(read("ipv6:[::1]:80,::2"), [undefined, "::1", 80, 2]);
+  assert.deepEqual(read("ipv4:10.0.0.1,10.0.0.2:80"), [undefined, "10.0.0.1", 443, 2]);
+  for (const text of ["unix:/run/a", "unix:///run/a"])
+    assert.deepEqual(parseTarget(text).addresses, [{ path: "/run/a" }]);
+  const prefixes = fc.constantFrom("", "dns:", "dns:///", "dns://127.0.0.1:53/");
+  const roundTrip = fc.property(prefixes, fc.domain(), fc.integer({ min: 1, max: 65535 }), (prefix, host, port) => {
+    assert.deepEqual(read(`${prefix}${host}:${port}`), [undefined, host, port, undefined]);
   });
   fc.assert(roundTrip, { seed: 1 });
   const anyText = fc.property(fc.string(), (text) => {
@@ -307,17 +314,13 @@ test("a server that breaks the protocol gives clear errors", async (t) => {
   });
   const port = await freePort();
   await new Promise((listening) => server.listen(port, "127.0.0.1", listening));
-  const lines = [];
-  const echo = connect(t, `127.0.0.1:${port}`, {
-    log: createLogger({ destination: { write: (line) => lines.push(line) } }),
-  });
+  const echo = connect(t, `127.0.0.1:${port}`);
   t.after(() => void server.close());
   const ask = (want) => echo.say({}, { metadata: { want } });
   await assert.rejects(ask("none"), { code: Code.Unimplemented, message: "the server sent no response" });
   await assert.rejects(ask("two"), { code: Code.Unimplemented, message: "the server sent more than one response" });
   await assert.rejects(ask("junk"), { code: Code.Internal, message: /a response is no echo.v1.Note/ });
   await assert.rejects(ask("code"), { code: Code.Unknown, details: [] });
-  assert.match(lines.join(""), /"system":"grpc-js","msg":"Failed to add metadata entry odd/);
 });
 
 test("responses have a size limit, and requests can be compressed", async (t) => {

@@ -159,14 +159,11 @@ test("no retryable call is lost while the server's process restarts", async (t) 
   }
 });
 
-test("a client that is never closed lets its process exit, and an import changes nothing", async (t) => {
+test("a client that is never closed lets its process exit", async (t) => {
   const server = runNode(t, ["--import", "tsx", "test/client/store-server.ts"]);
   const script = `
-    import { getLogger } from "@grpc/grpc-js/build/src/logging.js";
-    const before = getLogger();
     const { createClient } = await import("./src/transport/client/index.ts");
     const { Store } = await import("./test/client/gen/store_pb.ts");
-    if (getLogger() !== before) process.exit(2);
     await createClient(Store, "${(await server.ready).target}").get({}, { timeoutMs: 600_000 });
     await createClient(Store, "127.0.0.1:${await freePort()}").get({}).catch(() => {});`;
   const run = runNode(t, ["--import", "tsx", "--input-type=module", "-e", script]);

@@ -58,7 +58,8 @@ function isNearMiss(given: string, real: string): boolean {
 
 const warned = new Set<string>();
 
-function warnOnce(message: string): void {
+/** A process warning, once for each text. */
+export function warnOnce(message: string): void {
   // Bounded, since the names may come from data.
   if (warned.has(message) || warned.size >= 1000) return;
   warned.add(message);

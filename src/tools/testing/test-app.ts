@@ -7,10 +7,9 @@ import { sdkPackages } from "../../core/telemetry/otlp/config.js";
 import { signTestToken, type TestTokenOptions } from "../../features/auth/jwt/test-token.js";
 import type { Report } from "../../features/telemetry/reporting/report.js";
 import { type Client, closeClient, createClient } from "../../transport/client/client.js";
-import { type ClientOptions, defaultMaxReceiveBytes } from "../../transport/client/options.js";
+import type { ClientOptions } from "../../transport/client/options.js";
 import type { CapturedLine, CapturedSpan } from "./captured.js";
 import { fetchInMemory } from "./memory-fetch.js";
-import { MemoryTransport } from "./memory-transport.js";
 
 /** @internal */
 export interface Harness {
@@ -66,11 +65,10 @@ export class TestApp<A extends App = App> implements AsyncDisposable {
   client<S extends DescService>(service: S, options: ClientOptions = {}): Client<S> {
     this.#checkRunning();
     const { connect } = this.#harness;
-    const transport =
-      connect && new MemoryTransport(() => connect("grpc"), options.maxReceiveBytes ?? defaultMaxReceiveBytes);
+    const inMemory = connect && { connect: () => connect("grpc"), tls: false };
     // What is captured is the app's alone, so the client has no line and no span.
-    const defaults = { log: noopLogger, untraced: true, traceHeaderName: this.app.settings.traceHeaderName, transport };
-    const client = createClient(service, connect ? "localhost" : this.target, { ...defaults, ...options });
+    const defaults = { log: noopLogger, untraced: true, traceHeaderName: this.app.settings.traceHeaderName };
+    const client = createClient(service, connect ? "localhost" : this.target, { ...defaults, ...options, ...inMemory });
     this.#clients.push(client);
     return client;
   }

@@ -3,42 +3,56 @@ import type { DescMethod } from "@bufbuild/protobuf";
 import type { AppContext } from "../../core/call/app-context.js";
 import { currentCall } from "../../core/call/call.js";
 import { streamsIn, streamsOut } from "../../core/call/operation.js";
-import { deliver } from "../../core/call/receiver.js";
 import { type Outcome, runCall } from "../../core/call/run-call.js";
 import type { MessageInit } from "../../core/codec/codec.js";
 import type { ClientError } from "../../core/errors/client-error.js";
 import { Code } from "../../core/errors/code.js";
-import { sendGrpcLogTo } from "./channel/channels.js";
-import type { Link } from "./channel/link.js";
+import { checkKeys } from "../../core/settings/check-keys.js";
+import { type AttemptOptions, startAttempt } from "./attempt.js";
 import { ClientCall } from "./client-call.js";
+import type { ClientContext } from "./client-context.js";
+import type { MethodConfig } from "./config/service-config.js";
 import type { Binding } from "./default-chain.js";
-import { metadataFrom } from "./headers.js";
-import { followParent, followSignal, inheritContext, isParentsDeadline } from "./inherit.js";
+import { followParent, followSignal, inheritContext, inheritTrace, isParentsDeadline } from "./inherit.js";
 import { Messages } from "./messages.js";
+import { metadataFrom } from "./metadata.js";
 import type { CallOptions } from "./options.js";
 import { RequestStream } from "./requests.js";
 import { ResponseStream } from "./responses.js";
-import { type Errand, send } from "./send.js";
+
+const noOptions: CallOptions = {};
+const optionNames = ["metadata", "signal", "timeoutMs", "detached", "waitForReady", "onHeaders", "onTrailers"] as const;
+const optionCheck = {
+  throws: "never",
+  hints: { timeout: "timeoutMs", deadline: "timeoutMs", headers: "metadata" },
+} as const;
 
 /** Makes the calls to one method. */
 export class Caller {
-  readonly #link: Link;
+  readonly #context: ClientContext;
   readonly #method: DescMethod;
   readonly #streamsIn: boolean;
   readonly #streamsOut: boolean;
+  readonly #config: MethodConfig;
   readonly #messages: Messages;
   /** By app. Calls that are made outside any are under this object itself. */
   readonly #bindings = new WeakMap<AppContext | Caller, Binding>();
 
-  constructor(link: Link, method: DescMethod) {
-    this.#link = link;
+  constructor(context: ClientContext, method: DescMethod) {
+    this.#context = context;
     this.#method = method;
     this.#streamsIn = streamsIn(method);
     this.#streamsOut = streamsOut(method);
-    this.#messages = new Messages(method, link.codecs);
+    const { settings } = context.channel.config;
+    this.#config = settings.methodConfig(method);
+    this.#messages = new Messages(method, context.codecs, {
+      maxSendBytes: Math.min(settings.maxSendBytes, this.#config.maxSendBytes ?? Number.POSITIVE_INFINITY),
+      maxReceiveBytes: Math.min(settings.maxReceiveBytes, this.#config.maxReceiveBytes ?? Number.POSITIVE_INFINITY),
+      isGzip: settings.gzip,
+    });
   }
 
-  call(input: unknown, options: CallOptions): Promise<unknown> | ResponseStream {
+  call(input: unknown, options: CallOptions = noOptions): Promise<unknown> | ResponseStream {
     if (!this.#streamsOut) return new Promise((succeed, fail) => this.#start(input, options, { succeed, fail }));
     // The call belongs to the code that made it, whoever reads it later.
     const start = AsyncResource.bind((responses: ResponseStream) => {
@@ -49,62 +63,69 @@ export class Caller {
   }
 
   #start(input: unknown, options: CallOptions, outcome: Outcome, responses?: ResponseStream): ClientCall {
-    checkCallOptions(options);
-    const link = this.#link;
+    if (options !== noOptions) checkCallOptions(options);
+    const context = this.#context;
     const parent = currentCall();
     const app = parent?.operation.app;
-    const log = link.options.log ?? parent?.baseLog ?? link.fallbackLog;
+    const log = context.options.log ?? parent?.baseLog ?? context.fallbackLog;
     let binding = this.#bindings.get(app ?? this);
     if (!binding) {
-      binding = link.bind(this.#method, app);
+      binding = context.bind(this.#method, app);
       this.#bindings.set(app ?? this, binding);
-      sendGrpcLogTo(log);
+      if (app) context.appLog = parent?.baseLog;
     }
     const { operation, registry, chain } = binding;
     const metadata = metadataFrom(options.metadata);
-    const call = new ClientCall({ operation, log, protocol: "grpc", metadata, registry, target: link.target });
-    const errand = this.#errand(call, input, options, responses);
+    const call = new ClientCall({ operation, log, protocol: "grpc", metadata, registry, target: context.target });
+    const attempt = this.#attemptOptions(call, input, options, responses);
     if (parent) inheritContext(call, parent);
-    call.addLogFields({ "grpc.target": link.target });
+    inheritTrace(call);
+    call.logFields = call.logFields ? { ...call.logFields, ...context.logFields } : context.logFields;
 
-    if (link.closing) call.cancel("the client is closed");
+    if (context.closing) call.cancel("the client is closed");
     const leaveParent = parent && !options.detached ? followParent(call, parent) : undefined;
     const leaveSignal = options.signal && followSignal(call, options.signal);
     if (options.timeoutMs !== undefined) call.shortenDeadline(options.timeoutMs);
-    link.calls.add(call);
+    if (this.#config.timeoutMs !== undefined) call.shortenDeadline(this.#config.timeoutMs);
+    context.calls.add(call);
 
-    const end = (tell: () => void): void => {
+    const end = (settle: () => void): void => {
       call.stopSending?.(undefined);
-      link.release(call);
+      context.release(call);
       leaveParent?.();
       leaveSignal?.();
       call.requests?.close().catch((err) => call.log.warn({ err }, "a request stream's clean-up failed"));
       try {
-        if (!errand.onHeaders && call.heard) options.onHeaders?.(call.responseHeaders);
+        if (!attempt.onHeaders && call.hasHeaders) options.onHeaders?.(call.responseHeaders);
         options.onTrailers?.(call.responseTrailers);
-        tell();
+        settle();
       } catch (error) {
         outcome.fail(error);
       }
     };
-    runCall(call, chain, (done) => deliver(send(call, errand), done), {
+    runCall(call, chain, (done) => startAttempt(call, attempt, done), {
       succeed: (response) => end(() => outcome.succeed(responses ? undefined : checked(call, response))),
       fail: (error) => end(() => outcome.fail(isParentsDeadline(call, error) ? asOurDeadline(error) : error)),
     });
     return call;
   }
 
-  #errand(call: ClientCall, input: unknown, options: CallOptions, responses: ResponseStream | undefined): Errand {
-    const { transport, options: defaults } = this.#link;
+  #attemptOptions(
+    call: ClientCall,
+    input: unknown,
+    options: CallOptions,
+    responses: ResponseStream | undefined,
+  ): AttemptOptions {
+    const { channel, options: defaults } = this.#context;
     const messages = this.#messages;
     if (this.#streamsIn) {
       if (!isIterable(input)) throw new TypeError(`${this.#method.localName} takes an iterable of requests`);
       const caller = new AsyncResource("RequestStream");
       call.requests = new RequestStream(input, messages.encode, (work) => caller.runInAsyncScope(work));
     }
-    const { onHeaders, waitForReady = defaults.waitForReady ?? false } = options;
+    const { onHeaders, waitForReady = this.#config.waitForReady ?? defaults.waitForReady ?? false } = options;
     return {
-      transport,
+      channel,
       messages,
       waitForReady,
       request: call.requests ?? messages.encode((input === undefined ? {} : input) as MessageInit),
@@ -115,7 +136,9 @@ export class Caller {
   }
 }
 
-function checkCallOptions({ timeoutMs, signal }: CallOptions): void {
+function checkCallOptions(options: CallOptions): void {
+  const { timeoutMs, signal } = options;
+  checkKeys(options, optionNames, optionCheck);
   if (timeoutMs !== undefined && (typeof timeoutMs !== "number" || Number.isNaN(timeoutMs))) {
     throw new TypeError(`timeoutMs must be a number, not ${typeof timeoutMs === "number" ? "NaN" : typeof timeoutMs}`);
   }

@@ -5,7 +5,7 @@ import { ClientError } from "../../core/errors/client-error.js";
 import { Code } from "../../core/errors/code.js";
 import { messageOf } from "../../core/errors/inspect.js";
 import { ownCodeOf } from "../../core/errors/status-error.js";
-import type { Reach } from "./channel/transport.js";
+import type { Delivery } from "./connection/exchange.js";
 import type { RequestStream } from "./requests.js";
 
 /** A whole call, or one attempt at it. Whatever aborts it, the caller gets a `ClientError`. */
@@ -31,16 +31,16 @@ export class ClientCall extends Scope {
   readonly registry: Registry | undefined;
   requests: RequestStream | undefined = undefined;
   /** How far the latest attempt got. */
-  reach: Reach = "unsent";
+  delivery: Delivery = "unsent";
   /** Whether the latest attempt has had its response headers. */
-  heard = false;
+  hasHeaders = false;
   /** Set when no other attempt may follow, such as once the caller has had a message. */
   committed = false;
   /** Set when the failure is the caller's own doing, and so says nothing of the server. */
-  blameless = false;
+  failedByCaller = false;
   /** The current call's deadline, if this one is bound by it. */
   inheritedDeadlineMs = Number.POSITIVE_INFINITY;
-  /** Told when an attempt has sent its last request. */
+  /** Called when an attempt has sent its last request. */
   onHalfClose: (() => void) | undefined = undefined;
   /** Stops the latest attempt, which an interceptor may have left running. */
   stopSending: ((reason: unknown) => void) | undefined = undefined;
@@ -83,7 +83,7 @@ export class ClientCall extends Scope {
   /** Aborts the call because this side has no more use for it. */
   cancel(message: string): void {
     if (this.ended || this.abortReason) return;
-    this.blameless = true;
+    this.failedByCaller = true;
     this.abort(new ClientError(Code.Canceled, message, { method: this.name }));
   }
 
@@ -96,8 +96,8 @@ export class ClientCall extends Scope {
     const attempt = new Scope({ operation: this.operation, log: this.baseLog });
     attempt.traceId = this.traceId;
     this.#attempt = attempt;
-    this.reach = "unsent";
-    this.heard = false;
+    this.delivery = "unsent";
+    this.hasHeaders = false;
     this.usedHeaders = undefined;
     this.usedTrailers = undefined;
     try {

@@ -2,7 +2,7 @@ import type { DescMessage, DescService, MessageInitShape, MessageShape } from "@
 import { checkKeys } from "../../core/settings/check-keys.js";
 import { checkNumber } from "../../core/settings/check-option.js";
 import { Caller } from "./caller.js";
-import { Link } from "./channel/link.js";
+import { ClientContext } from "./client-context.js";
 import type { CallOptions, ClientOptions } from "./options.js";
 
 /** The requests of a stream: an array, a generator or any other iterable. */
@@ -28,12 +28,18 @@ export type Client<S extends DescService> = {
   >[S["method"][Name]["methodKind"]];
 } & AsyncDisposable;
 
-const linkKey = Symbol("link");
+const contextKey = Symbol("context");
 
 const optionNames = [
   "interceptors",
   "tls",
   "poolSize",
+  "loadBalancing",
+  "healthCheck",
+  "connectTimeoutMs",
+  "reconnect",
+  "dnsRefreshMs",
+  "proxy",
   "keepalive",
   "waitForReady",
   "maxReceiveBytes",
@@ -54,20 +60,20 @@ export function createClient<S extends DescService>(
 ): Client<S> {
   if (service?.kind !== "service")
     throw new TypeError("createClient() takes a service from protobuf-es's generated code");
-  const { transport: _transport, untraced: _untraced, ...documented } = options;
+  const { connect: _connect, untraced: _untraced, ...documented } = options;
   checkKeys(documented, optionNames);
-  const link = new Link(service, target, options);
+  const context = new ClientContext(service, target, options);
   const client: Record<string, unknown> = {};
   for (const method of service.methods) {
     // Made on first use, since a caller may need one method in a hundred.
     let caller: Caller | undefined;
     client[method.localName === "then" ? "then$" : method.localName] = (input: unknown, options?: CallOptions) => {
-      caller ??= new Caller(link, method);
-      return caller.call(input, options ?? {});
+      caller ??= new Caller(context, method);
+      return caller.call(input, options ?? undefined);
     };
   }
   return Object.defineProperties(client, {
-    [linkKey]: { value: link },
+    [contextKey]: { value: context },
     [Symbol.asyncDispose]: { value: () => closeClient(client as Client<S>) },
   }) as Client<S>;
 }
@@ -75,14 +81,19 @@ export function createClient<S extends DescService>(
 /** Refuses new calls, gives the running ones `graceMs` (5,000) to end, cancels the rest and hangs up. */
 export async function closeClient(
   client: AsyncDisposable,
-  {
-    graceMs = 5000,
-  }: {
+  options: {
     /** How long running calls may go on. 5,000 by default. */
     graceMs?: number;
   } = {},
 ): Promise<void> {
-  const link = (client as { [linkKey]?: Link } | undefined)?.[linkKey];
-  if (!link) throw new TypeError("closeClient() takes a client from createClient()");
-  await link.close(checkNumber("graceMs", graceMs, { min: 0 }));
+  const context = contextOf(client, "closeClient()");
+  checkKeys(options, ["graceMs"], { throws: "never" });
+  await context.close(checkNumber("graceMs", options.graceMs ?? 5000, { min: 0 }));
+}
+
+/** @internal */
+export function contextOf(client: AsyncDisposable, user: string): ClientContext {
+  const context = (client as { [contextKey]?: ClientContext } | undefined)?.[contextKey];
+  if (!context) throw new TypeError(`${user} takes a client from createClient()`);
+  return context;
 }

@@ -9,7 +9,7 @@ import { logging } from "../../core/interceptors/access-log/logging.js";
 import { metricsKey } from "../../core/telemetry/metrics/key.js";
 import { defaultBuckets, rpcMetrics } from "../../core/telemetry/metrics/rpc-metrics.js";
 import { tracing } from "../../core/telemetry/tracing/tracing.js";
-import type { Target } from "./channel/target.js";
+import type { ChannelConfig } from "./config/config.js";
 import type { ClientOptions } from "./options.js";
 
 /** One method, as it is called from one app or from none. */
@@ -20,15 +20,20 @@ export interface Binding {
 }
 
 /** Checks a client's options, and gives the function that composes a method's chain. */
-export function binder(target: Target, options: ClientOptions): (method: DescMethod, app?: AppContext) => Binding {
+export function binder(
+  { target, settings }: ChannelConfig,
+  options: ClientOptions,
+): (method: DescMethod, app?: AppContext) => Binding {
   const { interceptors = [], accessLog, metrics } = options;
   if (!Array.isArray(interceptors)) throw new TypeError("interceptors must be a list");
   if (metrics && typeof metrics.registerMetric !== "function") {
     throw new TypeError("metrics must be a prom-client Registry, such as app.metrics, or false");
   }
   const ownHeader = options.traceHeaderName && checkHeaderName("traceHeaderName", options.traceHeaderName);
-  const span = tracing({ attributes: { "server.address": target.host ?? target.uri, "server.port": target.port } });
-  const inner = chain(...(accessLog === false ? [] : [logging(accessLog)]), ...interceptors);
+  const span = tracing({ attributes: { "server.address": target.host, "server.port": target.port } });
+  const inner = [...(accessLog === false ? [] : [logging(accessLog)]), ...interceptors];
+  // This refuses what is no interceptor.
+  chain(...inner);
 
   return (method, app) => {
     const name = `/${method.parent.typeName}/${method.name}`;
@@ -36,6 +41,7 @@ export function binder(target: Target, options: ClientOptions): (method: DescMet
     const registry = (metrics ?? apps?.registry) || undefined;
     const buckets = apps && registry === apps.registry ? apps.buckets : defaultBuckets;
     const counted = registry ? [rpcMetrics({ registry, side: "client", buckets })(method)] : [];
+    const { retry } = settings.methodConfig(method);
     return {
       operation: { kind: "client", name, method, streaming: method.methodKind !== "unary", app },
       registry,
@@ -43,17 +49,22 @@ export function binder(target: Target, options: ClientOptions): (method: DescMet
         ...(options.untraced ? [] : [span]),
         sendTraceId(ownHeader || (app?.settings.traceHeaderName ?? "x-trace-id")),
         ...counted,
-        inner,
+        ...inner,
+        ...(retry ? [retry] : []),
       ),
     };
   };
 }
 
 function sendTraceId(headerName: string): Interceptor {
+  const name = headerName.toLowerCase();
   return (call, next) => {
-    const given = call.metadata.get(headerName);
+    const given = call.metadata.find(name);
+    const isInherited = call.traceId !== "";
     call.traceId = given || call.traceId || randomId();
-    if (!given) call.metadata.set(headerName, call.traceId);
+    // An ID of our own needs no checking.
+    if (given === undefined && !isInherited) call.metadata.push(name, call.traceId);
+    else if (!given) call.metadata.set(name, call.traceId);
     return next();
   };
 }

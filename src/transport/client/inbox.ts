@@ -1,48 +1,76 @@
-import type { Stream, StreamEnd } from "./channel/transport.js";
+import type { Call } from "../../core/call/call.js";
+import { ClientError } from "../../core/errors/client-error.js";
+import { Code } from "../../core/errors/code.js";
+import { compressedFlag, type Frame, FrameSplitter } from "../protocol/common/frames.js";
+import { type GzipOwner, gunzip } from "../protocol/common/gzip.js";
+import { RequestTooLarge } from "../rpc/too-large.js";
+import type { Messages } from "./messages.js";
 
-/** Enough for a short stream to end, and free its connection, however slow its reader. */
-const readAheadBytes = 64 * 1024;
-const overheadBytes = 64;
+/** The bytes of one response that have come. They are cut into messages only as those are taken. */
+export class Inbox implements GzipOwner {
+  /** The response's `grpc-encoding`. */
+  encoding: string | undefined;
+  closed = false;
+  readonly peer: object;
+  readonly #call: Call;
+  readonly #maxBytes: number;
+  #splitter: FrameSplitter;
 
-/** The response messages of one attempt that the caller has yet to take, and then its end. */
-export class Inbox {
-  end: StreamEnd | undefined;
-  stream: Stream | undefined;
-  readonly #messages: Buffer[] = [];
-  #bytes = 0;
-  #reading = false;
-  #wake: (() => void) | undefined;
-
-  push(message: Buffer): void {
-    this.#messages.push(message);
-    this.#bytes += message.length + overheadBytes;
-    this.#reading = false;
-    this.fill();
-    this.#wake?.();
+  /** Those with the same `peer` share their turns at inflating. */
+  constructor(call: Call, { maxReceiveBytes }: Messages, peer: object) {
+    this.peer = peer;
+    this.#call = call;
+    this.#maxBytes = maxReceiveBytes;
+    this.#splitter = new FrameSplitter(maxReceiveBytes);
   }
 
-  finish(end: StreamEnd): void {
-    this.end = end;
-    this.#wake?.();
+  get heldBytes(): number {
+    return this.#splitter.heldBytes;
   }
 
-  /** Asks for another message, if there is room. */
-  fill(): void {
-    if (this.#reading || this.end || this.#bytes >= readAheadBytes) return;
-    this.#reading = true;
-    this.stream?.read();
+  add(chunk: Buffer): void {
+    this.#splitter.add(chunk);
   }
 
-  /** The next message, or nothing once the stream has ended. */
-  async take(): Promise<Buffer | undefined> {
-    if (this.#messages.length === 0 && !this.end) {
-      await new Promise<void>((wake) => {
-        this.#wake = wake;
-      });
+  /** The next message, if all of it has come. Throws a `ClientError` for one that cannot be read. */
+  take(): Buffer | Promise<Buffer> | undefined {
+    let frame: Frame | undefined;
+    try {
+      frame = this.#splitter.next();
+    } catch {
+      throw this.#tooLarge();
     }
-    const message = this.#messages.shift();
-    if (message) this.#bytes -= message.length + overheadBytes;
-    this.fill();
-    return message;
+    return !frame || frame.flags === 0 ? frame?.payload : this.#inflate(frame);
+  }
+
+  checkEmpty(): void {
+    if (this.heldBytes > 0) throw this.#error(Code.Internal, "the response ends inside a message");
+  }
+
+  /** The caller may keep the call, through its error or its stream, long after it has ended. */
+  close(): void {
+    this.closed = true;
+    this.#splitter = new FrameSplitter(0);
+  }
+
+  #inflate({ flags, payload }: Frame): Promise<Buffer> {
+    if (flags !== compressedFlag) throw this.#error(Code.Internal, `a response has unknown flags: ${flags}`);
+    if (this.encoding !== "gzip") {
+      const encoding = JSON.stringify(this.encoding?.slice(0, 40) ?? "identity");
+      throw this.#error(Code.Internal, `a response is compressed, and its encoding ${encoding} is not gzip`);
+    }
+    return gunzip(payload, this.#maxBytes, this).catch((error) => {
+      throw error instanceof RequestTooLarge
+        ? this.#tooLarge()
+        : this.#error(Code.Internal, "a response is not valid gzip");
+    });
+  }
+
+  #tooLarge(): ClientError {
+    return this.#error(Code.ResourceExhausted, `a response is larger than the limit of ${this.#maxBytes} bytes`);
+  }
+
+  #error(code: Code, message: string): ClientError {
+    return new ClientError(code, message, { method: this.#call.name });
   }
 }

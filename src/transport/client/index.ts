@@ -5,9 +5,10 @@
 
 export { ClientError } from "../../core/errors/client-error.js";
 export { timeout } from "../../core/interceptors/timeout.js";
-export { type CredentialsOptions, credentials } from "./channel/credentials.js";
 export { type Client, closeClient, createClient } from "./client.js";
-export type { CallOptions, ClientOptions, TlsOptions } from "./options.js";
+export { connectionCheck, connectionState, watchConnectionState } from "./connection-state.js";
+export { type CredentialsOptions, credentials } from "./credentials.js";
+export type { CallOptions, ClientOptions, ConnectionState, LoadBalancing, TlsOptions } from "./options.js";
 export type { CircuitState } from "./resilience/circuit.js";
 export { type CircuitBreakerOptions, circuitBreaker } from "./resilience/circuit-breaker.js";
 export { retry } from "./resilience/retry.js";

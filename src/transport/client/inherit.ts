@@ -4,7 +4,7 @@ import { Code } from "../../core/errors/code.js";
 import { messageOf, propertyOf } from "../../core/errors/inspect.js";
 import { ownCodeOf } from "../../core/errors/status-error.js";
 import { toldBy } from "../../core/errors/traits.js";
-import { injectTraceContext } from "../../core/telemetry/tracing/trace-context.js";
+import { injectTraceContext, traceIdHeader } from "../../core/telemetry/tracing/trace-context.js";
 import type { ClientCall } from "./client-call.js";
 
 /** Timers are not exact, and the server's may fire just before ours. */
@@ -12,21 +12,28 @@ const slackMs = 25;
 
 /** Carries on who and what the current call is for, even after it has ended. */
 export function inheritContext(call: ClientCall, parent: Call): void {
-  call.traceId = parent.traceId;
   call.principal = parent.principal;
   call.tenant = parent.tenant;
   call.logFields = parent.logFields;
   call.logLevel = parent.logLevel;
-  if (call.metadata.has("traceparent")) return;
-  for (const [name, value] of Object.entries(injectTraceContext())) {
-    if (!call.metadata.has(name)) call.metadata.set(name, value);
+}
+
+/** Continues the current trace, which is the current call's unless `withTraceContext` has resumed another. */
+export function inheritTrace(call: ClientCall): void {
+  const { metadata } = call;
+  const carrier = injectTraceContext();
+  // The carrier names the trace ID apart only if `traceparent` does not hold it.
+  call.traceId = carrier[traceIdHeader] ?? carrier.traceparent?.slice(3, 35) ?? "";
+  if (metadata.find("traceparent") !== undefined) return;
+  for (const name in carrier) {
+    if (name !== traceIdHeader && !metadata.has(name)) metadata.set(name, carrier[name] as string);
   }
 }
 
 /** Binds a call by its parent's deadline and cancellation. Returns the way to let go. */
 export function followParent(call: ClientCall, parent: Call): (() => void) | undefined {
   const abort = (cause: Error): void => {
-    call.blameless = true;
+    call.failedByCaller = true;
     const error = new ClientError(ownCodeOf(cause), messageOf(cause), { cause, method: call.name, severity: "info" });
     call.abort(error.tell(toldBy(cause)));
   };
@@ -44,7 +51,7 @@ export function followSignal(call: ClientCall, signal: AbortSignal): (() => void
   const abort = (cause: unknown): void => {
     const timedOut = propertyOf(cause, "name") === "TimeoutError";
     const [code, message] = timedOut ? [Code.DeadlineExceeded, "deadline exceeded"] : [Code.Canceled, "cancelled"];
-    call.blameless ||= !timedOut;
+    call.failedByCaller ||= !timedOut;
     call.abort(new ClientError(code, message, { cause, method: call.name }));
   };
   if (signal.aborted) return void abort(signal.reason);

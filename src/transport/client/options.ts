@@ -1,15 +1,18 @@
+import type { Socket } from "node:net";
 import type { DescFile } from "@bufbuild/protobuf";
 import type { Registry } from "prom-client";
 import type { Interceptor } from "../../core/call/interceptor.js";
 import type { Metadata } from "../../core/call/metadata.js";
 import type { AccessLogOptions } from "../../core/interceptors/access-log/logging.js";
 import type { Logger } from "../../core/log/logger.js";
-import type { Transport } from "./channel/transport.js";
 
-/** @internal */
-export const defaultMaxReceiveBytes = 4 * 1024 * 1024;
+/** How calls are spread over a target's addresses: in turn, all to the first that answers, or to the least busy. */
+export type LoadBalancing = "round_robin" | "pick_first" | "least_request";
 
-/** Each of the three is PEM itself, not a path. */
+/** gRPC's connectivity states. In `transient_failure`, a call without `waitForReady` fails at once. */
+export type ConnectionState = "idle" | "connecting" | "ready" | "transient_failure" | "shutdown";
+
+/** Each of the three parts is given as PEM, or as a file that is read again for each new connection. */
 export interface TlsOptions {
   /** The authorities to trust, in place of the system's. */
   ca?: string | Uint8Array;
@@ -17,6 +20,12 @@ export interface TlsOptions {
   cert?: string | Uint8Array;
   /** The private key of `cert`. */
   key?: string | Uint8Array;
+  /** The path of `ca`. */
+  caFile?: string;
+  /** The path of `cert`. */
+  certFile?: string;
+  /** The path of `key`. */
+  keyFile?: string;
   /** The name that the server's certificate must have, if not the target's host. */
   serverName?: string;
 }
@@ -27,6 +36,28 @@ export interface ChannelOptions {
   tls?: boolean | TlsOptions;
   /** The number of connections to each address. 1 by default. */
   poolSize?: number;
+  /** `round_robin` by default. */
+  loadBalancing?: LoadBalancing;
+  /** Watches each server's `grpc.health.v1`, and sends no calls to one that is not serving. Off by default. */
+  healthCheck?:
+    | boolean
+    | {
+        /** The name to ask about. By default the empty one, which stands for the whole server. */
+        service?: string;
+      };
+  /** How long a connection may take to open, up to the server's first frame. 10,000 by default. */
+  connectTimeoutMs?: number;
+  /** The waits between attempts to connect. */
+  reconnect?: {
+    /** The first wait. 100 by default. */
+    initialBackoffMs?: number;
+    /** The longest wait. 1,000 by default. */
+    maxBackoffMs?: number;
+  };
+  /** How often the target's name is looked up again. 10,000 by default. */
+  dnsRefreshMs?: number;
+  /** The URL of an HTTP CONNECT proxy, or `true` for the one that `grpc_proxy` or `https_proxy` names. */
+  proxy?: string | boolean;
   /** Pings every `intervalMs` (300,000), and hangs up after `timeoutMs` (20,000) with no answer. */
   keepalive?:
     | false
@@ -42,7 +73,7 @@ export interface ChannelOptions {
   maxReceiveBytes?: number;
   /** Compresses requests. */
   compression?: "gzip";
-  /** grpc-js's own channel options, which win over the others. */
+  /** Channel options by the names that grpc-js gives them. They win over the others. */
   channelOptions?: Readonly<Record<string, string | number>>;
 }
 
@@ -62,8 +93,8 @@ export interface ClientOptions extends ChannelOptions {
   traceHeaderName?: string;
   /** More generated files, for error details of types that the service does not import. */
   files?: readonly DescFile[];
-  /** @internal Takes the place of the channels. */
-  transport?: Transport | undefined;
+  /** @internal Takes the place of the network. */
+  connect?: (() => Socket) | undefined;
   /** @internal Gives calls no span. */
   untraced?: boolean;
 }

@@ -3,12 +3,19 @@ import type { Message } from "@bufbuild/protobuf";
 type Step = IteratorResult<Message, undefined>;
 const finished: Step = { done: true, value: undefined };
 
+export interface ResponseSource {
+  /** The stream has room for another message. */
+  pull(): void;
+}
+
 /** The caller's side of a response stream. The first `next()` starts the call, and `return()` cancels it. */
 export class ResponseStream implements AsyncIterableIterator<Message> {
+  /** The latest attempt. */
+  source: ResponseSource | undefined;
   #start: ((stream: ResponseStream) => () => void) | undefined;
   #cancel: (() => void) | undefined;
   readonly #readers: { resolve(step: Step): void; reject(error: unknown): void }[] = [];
-  #offer: { message: Message; taken(): void } | undefined;
+  #message: Message | undefined;
   #failure: { error: unknown } | undefined;
   #ended = false;
 
@@ -17,11 +24,22 @@ export class ResponseStream implements AsyncIterableIterator<Message> {
     this.#start = start;
   }
 
+  /** Whether a message waits for the caller, so that no other may be put. */
+  get hasMessage(): boolean {
+    return this.#message !== undefined;
+  }
+
   [Symbol.asyncIterator](): this {
     return this;
   }
 
   next(): Promise<Step> {
+    const value = this.#message;
+    if (value) {
+      this.#message = undefined;
+      this.source?.pull();
+      return Promise.resolve({ done: false, value });
+    }
     return new Promise((resolve, reject) => {
       this.#readers.push({ resolve, reject });
       const start = this.#start;
@@ -31,48 +49,36 @@ export class ResponseStream implements AsyncIterableIterator<Message> {
       } catch (error) {
         this.fail(error);
       }
-      this.#serve();
+      if (this.#ended) this.succeed();
     });
   }
 
   async return(): Promise<Step> {
-    this.#start = undefined;
-    this.#failure = undefined;
+    const cancel = this.#cancel;
+    this.#start = this.#failure = undefined;
     this.succeed();
-    this.#cancel?.();
+    cancel?.();
     return finished;
   }
 
-  /** Resolves when the caller has taken the message. */
-  put(message: Message): Promise<void> {
-    return new Promise((taken) => {
-      this.#offer = { message, taken };
-      this.#serve();
-    });
+  put(message: Message): void {
+    const reader = this.#readers.shift();
+    if (reader) reader.resolve({ done: false, value: message });
+    else if (!this.#ended) this.#message = message;
   }
 
   succeed(): void {
     this.#ended = true;
-    this.#serve();
-  }
-
-  fail(error: unknown): void {
-    if (!this.#ended) this.#failure = { error };
-    this.succeed();
-  }
-
-  #serve(): void {
-    const offer = this.#offer;
-    if (offer && (this.#ended || this.#readers.length > 0)) {
-      this.#offer = undefined;
-      if (!this.#ended) this.#readers.shift()?.resolve({ done: false, value: offer.message });
-      offer.taken();
-    }
-    if (!this.#ended) return;
+    this.#message = this.source = this.#cancel = undefined;
     for (const reader of this.#readers.splice(0)) {
       if (this.#failure) reader.reject(this.#failure.error);
       else reader.resolve(finished);
       this.#failure = undefined;
     }
+  }
+
+  fail(error: unknown): void {
+    if (!this.#ended) this.#failure = { error };
+    this.succeed();
   }
 }

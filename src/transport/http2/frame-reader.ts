@@ -14,7 +14,7 @@ export interface FrameListener {
   onSettings(settings: PeerSettings): void;
   onSettingsAck(): void;
   onPing(payload: Buffer, isAck: boolean): void;
-  onGoAway(lastId: number, code: number): void;
+  onGoAway(lastId: number, code: number, reason: string): void;
   onWindowUpdate(id: number, bytes: number): void;
   /** A frame that changes nothing: a priority, or one of an unknown type. */
   onIgnored(): void;
@@ -28,6 +28,8 @@ export interface ReaderLimits extends ListLimits {
 
 /** A view keeps its whole chunk alive, so a small part of a larger chunk than this is copied. */
 const smallChunkBytes = 8192;
+
+const maxReasonBytes = 200;
 
 /** Turns the bytes that either side of a connection receives into frames. It knows nothing of streams' states. */
 export class FrameReader {
@@ -134,7 +136,11 @@ export class FrameReader {
         break;
       case FrameType.GoAway:
         checkLength(length >= 8);
-        listener.onGoAway(uint31(bytes, start), bytes.readUInt32BE(start + 4));
+        listener.onGoAway(
+          uint31(bytes, start),
+          bytes.readUInt32BE(start + 4),
+          bytes.toString("latin1", start + 8, Math.min(end, start + 8 + maxReasonBytes)),
+        );
         break;
       case FrameType.Priority:
         checkLength(length === 5);

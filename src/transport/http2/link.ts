@@ -38,6 +38,8 @@ export interface LinkOptions {
 export class Link {
   readonly sender = new Sender();
   readonly window: ReceiveWindow;
+  /** How many times frames have been handed to the socket. */
+  writes = 0;
   readonly #socket: Socket;
   readonly #options: LinkOptions;
   #isDue = false;
@@ -110,6 +112,7 @@ export class Link {
     const chunks = this.sender.frames.take();
     const last = chunks.pop();
     if (last === undefined || !socket.writable) return;
+    this.writes++;
     if (chunks.length > 0) socket.cork();
     for (const chunk of chunks) socket.write(chunk);
     socket.write(last, this.#onWritten);

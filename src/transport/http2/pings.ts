@@ -1,3 +1,4 @@
+import { AsyncResource } from "node:async_hooks";
 import { PeerTimer } from "../net/peer-timer.js";
 
 /** gRPC's keepalive (gRFC A8). Times are in milliseconds, and infinite when off. */
@@ -7,19 +8,28 @@ export interface Keepalive {
   readonly timeoutMs: number;
 }
 
+export interface PingHost {
+  /** While this is false, a silent peer is not pinged. Call `resume` when it may have become true. */
+  readonly wantsKeepalive?: boolean;
+  ping(payload: Buffer): void;
+  onSilence(): void;
+}
+
 /** The pings that one connection sends, in either role. */
 export class Pings {
   /** Anything from the peer shows that it is alive. */
   heardAtMs = Date.now();
   readonly #keepalive: Keepalive;
-  readonly #peer: { ping(payload: Buffer): void; onSilence(): void };
+  readonly #peer: PingHost;
   #serial = 0;
   /** Those who wait for the ping that is out, and for the one after it. */
   #waiting: (() => void)[] | undefined;
   #next: (() => void)[] | undefined;
+  /** While keepalive is dormant: starts it again, outside the async context of the call that needs it. */
+  #restart: (() => void) | undefined;
   #timer: PeerTimer | undefined;
 
-  constructor(keepalive: Keepalive, peer: { ping(payload: Buffer): void; onSilence(): void }) {
+  constructor(keepalive: Keepalive, peer: PingHost) {
     this.#keepalive = keepalive;
     this.#peer = peer;
     this.#watch();
@@ -43,6 +53,12 @@ export class Pings {
     return true;
   }
 
+  resume(): void {
+    const restart = this.#restart;
+    this.#restart = undefined;
+    restart?.();
+  }
+
   stop(): void {
     this.#timer?.cancel();
     this.#waiting = this.#next = undefined;
@@ -64,6 +80,10 @@ export class Pings {
       this.#timer = new PeerTimer(delayMs, () => (this.heardAtMs === heardAtMs ? act() : this.#watch()));
     };
     ifSilentFor(heardAtMs + timeMs - Date.now(), () => {
+      if (this.#peer.wantsKeepalive === false) {
+        this.#restart = AsyncResource.bind(() => this.#watch());
+        return;
+      }
       this.afterRoundTrip(() => {});
       ifSilentFor(timeoutMs, () => this.#peer.onSilence());
     });

@@ -26,6 +26,7 @@ export const ErrorCode = {
   Cancel: 8,
   Compression: 9,
   EnhanceYourCalm: 11,
+  InadequateSecurity: 12,
 } as const;
 
 export const SettingId = {

@@ -1,32 +1,35 @@
 import type { Socket } from "node:net";
 
-/** A peer that keeps sending is waited for this many times over. */
-const maxPeriods = 15;
+/** How long to wait for a peer: while it sends `leastBytes` in each period, for up to `periods` of them. */
+export interface Patience {
+  readonly periodMs: number;
+  readonly leastBytes: number;
+  readonly periods: number;
+}
 
 /**
  * Closes our side of a socket, and waits for the peer to close its own (RFC 9112, section 9.6). If a closed socket gets
- * one more byte, the kernel resets the connection and drops all that it has not delivered. The socket is destroyed once
- * the peer has been silent for `quietMs`.
+ * one more byte, the kernel resets the connection and drops all that it has not delivered.
  */
-export function lingeringClose(socket: Socket, quietMs: number, periods = maxPeriods): void {
+export function lingeringClose(socket: Socket, patience: Patience): void {
   if (socket.destroyed) return;
   socket.end().resume();
-  whenQuiet(socket, quietMs, () => socket.destroy(), periods);
+  whenQuiet(socket, patience, () => socket.destroy());
 }
 
-/** Calls `done` when nothing has been read for `quietMs`, or after `periods` of that length, unless the socket closes. */
-export function whenQuiet(socket: Socket, quietMs: number, done: () => void, periods = maxPeriods): () => void {
+/** Calls `done` when patience runs out, unless the socket closes first. Returns the way to stop waiting. */
+export function whenQuiet(socket: Socket, { periodMs, leastBytes, periods }: Patience, done: () => void): () => void {
   let bytesRead = socket.bytesRead;
   let left = periods;
   const check = (): void => {
-    if (!socket.destroyed && (--left === 0 || socket.bytesRead === bytesRead)) {
+    if (!socket.destroyed && !(--left > 0 && socket.bytesRead - bytesRead >= leastBytes)) {
       cancel();
       done();
     }
     bytesRead = socket.bytesRead;
   };
   // Timers run before sockets are read, so a blocked event loop would make any peer look silent.
-  const timer = setInterval(() => setImmediate(check), quietMs).unref();
+  const timer = setInterval(() => setImmediate(check), periodMs).unref();
   const cancel = (): void => {
     clearInterval(timer);
     socket.off("close", cancel);

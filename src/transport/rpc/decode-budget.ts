@@ -19,6 +19,11 @@ export interface DecodeLimits {
   readonly maxTotalDecodedBytes?: number | undefined;
 }
 
+/** What one message may decode into, unless a setting says otherwise. */
+export function defaultDecodedBytes(maxReceiveBytes: number): number {
+  return Math.max(128 * 1024 * 1024, 32 * maxReceiveBytes);
+}
+
 /** Limits the memory that requests decode into: each by itself, and those of all open calls together. */
 export class DecodeBudget {
   readonly #each: number;
@@ -27,7 +32,7 @@ export class DecodeBudget {
   #held = 0;
 
   constructor({ maxReceiveBytes, maxDecodedBytes, maxTotalDecodedBytes }: DecodeLimits) {
-    this.#each = maxDecodedBytes || Math.max(128 * 1024 * 1024, 32 * maxReceiveBytes);
+    this.#each = maxDecodedBytes || defaultDecodedBytes(maxReceiveBytes);
     this.#total = maxTotalDecodedBytes || Math.max(this.#each, Math.floor(getHeapStatistics().heap_size_limit / 3));
   }
 

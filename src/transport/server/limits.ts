@@ -1,3 +1,5 @@
+import type { Patience } from "../net/linger.js";
+
 /** The fixed limits of every port. `docs/reference/connections.md` gives the reasons. */
 export const limits = {
   /** The headers of one request: their size and their number. */
@@ -32,6 +34,15 @@ export const limits = {
   /** Cancellations on one HTTP/2 connection, and likewise frames that carry nothing: at once, and then per second. */
   resetBurst: 10_000,
   resetsPerSecond: 1000,
+  /** How many times over we wait for a client that keeps sending after its answer, or after our close. */
+  lingerPeriods: 15,
   /** Streams and large bodies that one app compresses at once. */
   encoders: 128,
 } as const;
+
+/** How long to wait for a client that has nothing large left to read. A trickle does not extend it. */
+export const briefPatience = (): Patience => ({
+  periodMs: limits.lingerMs,
+  leastBytes: limits.leastProgressBytes,
+  periods: limits.lingerPeriods,
+});

@@ -44,9 +44,9 @@ export function circuitBreaker(options: CircuitBreakerOptions = {}): Interceptor
   let announced = circuit.state;
 
   const verdictOn = (call: ClientCall, error: unknown): Verdict => {
-    if (call.blameless || !hasTraits(error) || isParentsDeadline(call, error)) return "none";
+    if (call.failedByCaller || !hasTraits(error) || isParentsDeadline(call, error)) return "none";
     if (codes ? codes.has(error.code) : isFaultCode(error.code)) return "failure";
-    return call.reach === "answered" ? "success" : "none";
+    return call.delivery === "answered" ? "success" : "none";
   };
 
   const publish = ({ registry, log }: ClientCall, name: string): void => {

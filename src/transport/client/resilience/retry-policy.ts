@@ -3,6 +3,7 @@ import type { Call } from "../../../core/call/call.js";
 import { Code } from "../../../core/errors/code.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
+import { backoffMs } from "../../../core/time/backoff.js";
 
 /** Which failed calls are tried again, how often and how soon. */
 export interface RetryOptions {
@@ -92,6 +93,7 @@ export function retryPolicyOf(options: RetryOptions) {
   if (typeof idempotent !== "boolean" && typeof idempotent !== "function") {
     throw new TypeError("idempotent must be true, false or a function");
   }
+  const backoff = { initialBackoffMs, maxBackoffMs, backoffMultiplier, jitter };
   const codes = options.codes && checkCodes(options.codes);
   return {
     maxAttempts,
@@ -102,11 +104,7 @@ export function retryPolicyOf(options: RetryOptions) {
     isIdempotent: (call: Call): boolean => (typeof idempotent === "function" ? idempotent(call) : idempotent) === true,
     covers: (code: Code, pushedBack: boolean): boolean =>
       codes ? codes.has(code) : code === Code.Unavailable || (pushedBack && code === Code.ResourceExhausted),
-    backoffMs(failures: number): number {
-      const plainMs =
-        initialBackoffMs && Math.min(initialBackoffMs * backoffMultiplier ** (failures - 1), maxBackoffMs);
-      return plainMs * (1 + jitter * (2 * Math.random() - 1));
-    },
+    backoffMs: (failures: number): number => backoffMs(failures, backoff),
   };
 }
 

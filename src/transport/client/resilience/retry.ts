@@ -22,7 +22,7 @@ export function retry(options: RetryOptions = {}): Interceptor {
     let timer: Timer | undefined;
     call.onHalfClose = () => {
       timer = new Timer(limitMs, () => {
-        if (call.heard || !canRepeat(call, attempts) || budget?.empty) return;
+        if (call.hasHeaders || !canRepeat(call, attempts) || budget?.empty) return;
         call.scope.abort(refusal(Code.DeadlineExceeded, "the attempt timed out"));
       });
     };
@@ -37,11 +37,11 @@ export function retry(options: RetryOptions = {}): Interceptor {
     // By gRPC's rule, a negative or unreadable value means "do not retry".
     if (pushedBack && !(/^\d+$/.test(pushback) && Number(pushback) <= policy.maxPushbackMs)) return undefined;
     if (!timedOut && !policy.covers(ownCodeOf(error), pushedBack)) return undefined;
-    if (!idempotent && !pushedBack && call.reach !== "unsent") return undefined;
+    if (!idempotent && !pushedBack && call.delivery !== "unsent") return undefined;
     const delayMs = pushedBack ? Number(pushback) : policy.backoffMs(attempts);
     if (Date.now() + delayMs >= call.deadlineMs) return undefined;
     // A connection that is down or has dropped is no sign of load, and a restart drops every call at once.
-    if (call.reach === "answered" || timedOut) {
+    if (call.delivery === "answered" || timedOut) {
       if (budget?.empty) return undefined;
       budget?.spend();
     }
@@ -73,14 +73,14 @@ export function retry(options: RetryOptions = {}): Interceptor {
         const timedOut = limited && ownCodeOf(error) === Code.DeadlineExceeded;
         const delayMs = delayAfter(call, error, attempts, idempotent, timedOut);
         if (delayMs === undefined) throw error;
-        announce(call, error, attempts, delayMs);
+        recordRetry(call, error, attempts, delayMs);
         await pause(call, delayMs);
       }
     }
   };
 }
 
-function announce({ log, registry, method }: ClientCall, error: unknown, attempt: number, delayMs: number): void {
+function recordRetry({ log, registry, method }: ClientCall, error: unknown, attempt: number, delayMs: number): void {
   const [service = "", name = "", code] = [method?.parent.typeName, method?.name, Code[ownCodeOf(error)]];
   const fields = { "grpc.service": service, "grpc.method": name, "grpc.code": code };
   log.debug({ ...fields, attempt, delay_ms: Math.round(delayMs) }, "retrying a call");

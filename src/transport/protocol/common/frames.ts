@@ -35,14 +35,23 @@ export class FrameSplitter implements Splitter<Frame> {
   }
 
   push(chunk: Buffer, frames: Frame[]): void {
+    this.add(chunk);
+    for (let frame = this.next(); frame; frame = this.next()) frames.push(frame);
+  }
+
+  add(chunk: Buffer): void {
     const bytes = this.#bytes;
     bytes.push(chunk, bytes.length >= frameHeaderBytes ? frameHeaderBytes + bytes.peekUInt32(1) : 0);
-    while (bytes.length >= frameHeaderBytes) {
-      const length = bytes.peekUInt32(1);
-      if (length > this.#maxBytes) throw requestTooLarge(this.#maxBytes);
-      if (bytes.length < frameHeaderBytes + length) return;
-      frames.push({ flags: bytes.peekUInt8(0), payload: bytes.take(length, frameHeaderBytes) });
-    }
+  }
+
+  /** Takes the next frame, if all of it has come. */
+  next(): Frame | undefined {
+    const bytes = this.#bytes;
+    if (bytes.length < frameHeaderBytes) return undefined;
+    const length = bytes.peekUInt32(1);
+    if (length > this.#maxBytes) throw requestTooLarge(this.#maxBytes);
+    if (bytes.length < frameHeaderBytes + length) return undefined;
+    return { flags: bytes.peekUInt8(0), payload: bytes.take(length, frameHeaderBytes) };
   }
 
   end(): void {

@@ -11,3 +11,13 @@ export function parseGrpcTimeout(text: string): number {
   }
   return Number(text.slice(0, -1)) * (unitsMs[text.slice(-1)] as number);
 }
+
+/** The `grpc-timeout` for this many milliseconds, rounded up. There is none for a time that eight digits cannot hold. */
+export function formatGrpcTimeout(timeoutMs: number): string | undefined {
+  if (timeoutMs <= 99_999_999) return `${Math.max(1, Math.ceil(timeoutMs))}m`;
+  for (const unit of "SMH") {
+    const count = Math.ceil(timeoutMs / (unitsMs[unit] as number));
+    if (count <= 99_999_999) return `${count}${unit}`;
+  }
+  return undefined;
+}

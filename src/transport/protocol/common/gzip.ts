@@ -3,7 +3,7 @@ import { promisify } from "node:util";
 import zlib from "node:zlib";
 import { Code } from "../../../core/errors/code.js";
 import { refusal, StatusError } from "../../../core/errors/status-error.js";
-import type { Exchange } from "../../server/exchange.js";
+import type { Account } from "../../server/memory/account.js";
 import { FairQueue } from "./fair-queue.js";
 import { requestTooLarge } from "./message-size.js";
 
@@ -22,7 +22,11 @@ const inflating = new FairQueue(1);
 const deflating = new FairQueue(2);
 
 /** Whose message it is. Connections take turns, and nothing is done for a stream that has closed. */
-export type GzipOwner = Pick<Exchange, "closed" | "peer"> & Partial<Pick<Exchange, "account">>;
+export interface GzipOwner {
+  readonly closed: boolean;
+  readonly peer: object;
+  readonly account?: Account;
+}
 
 export function gzip(bytes: Uint8Array, owner: GzipOwner): Promise<Buffer> {
   if (bytes.length <= smallBytes) return deflate(bytes);

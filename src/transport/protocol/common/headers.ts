@@ -28,6 +28,10 @@ const reserved = new Set([
   "upgrade",
 ]);
 
+export function isReservedHeader(name: string): boolean {
+  return reserved.has(name);
+}
+
 /** Every request header that is not the transport's own. */
 export function requestMetadata({ rawHeaders, httpVersion }: Pick<Exchange, "rawHeaders" | "httpVersion">): Metadata {
   const pairs: string[] = [];

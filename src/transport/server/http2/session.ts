@@ -133,8 +133,7 @@ export class Session implements Http2Session, ReceiverHost {
   }
 
   onSending(bytes: number): void {
-    // A client may answer what it gets with a ping, and with a window for each message in it.
-    this.#receiver.overhead.earn(4 + Math.min(bytes >> 3, 128));
+    this.#receiver.onSending(bytes);
     this.link.wake();
     if (this.link.sender.queuedBytes > 0) this.backpressure.update();
   }

@@ -1,26 +1,32 @@
 import type { DescService } from "@bufbuild/protobuf";
-import { OpenCalls } from "../../../core/call/open-calls.js";
-import { type Codecs, createCodecs } from "../../../core/codec/codec.js";
-import { registryOf } from "../../../core/codec/registry.js";
-import { createLogger, Logger } from "../../../core/log/logger.js";
-import { finishesWithin } from "../../../core/time/wait.js";
-import { file_google_rpc_error_details } from "../../../gen/google/rpc/error_details_pb.js";
-import type { ClientCall } from "../client-call.js";
-import { binder } from "../default-chain.js";
-import type { ClientOptions } from "../options.js";
-import { Channels } from "./channels.js";
-import { parseTarget } from "./target.js";
-import type { Transport } from "./transport.js";
+import { OpenCalls } from "../../core/call/open-calls.js";
+import { type Codecs, createCodecs } from "../../core/codec/codec.js";
+import { registryOf } from "../../core/codec/registry.js";
+import type { LogFields } from "../../core/log/context.js";
+import { createLogger, Logger } from "../../core/log/logger.js";
+import { finishesWithin } from "../../core/time/wait.js";
+import { file_google_rpc_error_details } from "../../gen/google/rpc/error_details_pb.js";
+import { inBackground } from "./channel/background.js";
+import { Channel } from "./channel/channel.js";
+import type { ClientCall } from "./client-call.js";
+import { configOf } from "./config/config.js";
+import { parseTarget } from "./config/target.js";
+import { binder } from "./default-chain.js";
+import type { ClientOptions } from "./options.js";
 
 /** What the methods of one client share. */
-export class Link {
+export class ClientContext {
   readonly target: string;
   readonly options: ClientOptions;
   readonly codecs: Codecs;
   readonly bind: ReturnType<typeof binder>;
-  readonly transport: Transport;
+  readonly channel: Channel;
+  /** What each call adds to its log lines. */
+  readonly logFields: LogFields;
   readonly calls = new OpenCalls<ClientCall>();
   closing: Promise<void> | undefined;
+  /** The logger of the app that used the client last, for what happens to its connections. */
+  appLog: Logger | undefined;
   #fallbackLog: Logger | undefined;
   #onIdle: (() => void) | undefined;
 
@@ -33,8 +39,10 @@ export class Link {
     this.target = target;
     this.options = options;
     this.codecs = createCodecs({ registry, compile: true });
-    this.bind = binder(parsed, options);
-    this.transport = options.transport ?? new Channels(parsed, options);
+    const config = inBackground(() => configOf(parsed, options));
+    this.logFields = { "grpc.target": target };
+    this.bind = binder(config, options);
+    this.channel = new Channel(config, () => (options.log ?? this.appLog ?? this.fallbackLog).child(this.logFields));
   }
 
   /** For calls that are made outside any app. */
@@ -62,6 +70,6 @@ export class Link {
       for (const call of this.calls.list()) call.cancel("the client is closed");
       await idle;
     }
-    this.transport.close();
+    this.channel.close();
   }
 }

@@ -1,9 +1,9 @@
-import type { Call } from "../../../core/call/call.js";
-import { checkHeaderName } from "../../../core/call/header-name.js";
-import type { Interceptor } from "../../../core/call/interceptor.js";
-import { isMetadataValue } from "../../../core/call/metadata.js";
-import { checkKeys } from "../../../core/settings/check-keys.js";
-import { outgoing } from "../client-call.js";
+import type { Call } from "../../core/call/call.js";
+import { checkHeaderName } from "../../core/call/header-name.js";
+import type { Interceptor } from "../../core/call/interceptor.js";
+import { isMetadataValue } from "../../core/call/metadata.js";
+import { checkKeys } from "../../core/settings/check-keys.js";
+import { outgoing } from "./client-call.js";
 
 /** A function is asked on every call, so it should keep what is costly to get. With `undefined`, nothing is sent. */
 export type Credential = string | ((call: Call) => string | undefined | Promise<string | undefined>);
@@ -26,7 +26,9 @@ export interface CredentialsOptions {
 
 /** Adds credentials to each call. A header that the call has already is left as it is. */
 export function credentials(options: CredentialsOptions): Interceptor {
-  checkKeys(options, ["token", "forwardToken", "apiKey", "apiKeyHeader", "internalSecret", "internalSecretHeader"]);
+  checkKeys(options, ["token", "forwardToken", "apiKey", "apiKeyHeader", "internalSecret", "internalSecretHeader"], {
+    throws: "always",
+  });
   const { forwardToken, apiKeyHeader = "x-api-key", internalSecretHeader = "x-internal-secret" } = options;
   const kinds = [
     { option: "token", header: "authorization", prefix: "Bearer " },
