@@ -213,6 +213,25 @@ describe("the outbox", needsPostgres(), () => {
     assert.deepEqual(sizes, [2, 1]);
   });
 
+  test("a backlog that the statistics do not know of is not read again for each batch", async (t) => {
+    const url = await newDatabase();
+    const { app, outbox } = await startWithDatabase(t, url);
+    const fill = (destination, count) => `insert into cortado.outbox (destination, key, payload)
+      select '${destination}', i::text::bytea, '' from generate_series(1, ${count}) i`;
+    await sql(
+      url,
+      `alter table cortado.outbox set (autovacuum_enabled = off); ${fill("b", 50)}; analyze cortado.outbox`,
+    );
+    await sql(url, `truncate cortado.outbox; ${fill("a", 20_000)}`);
+    const sent = collect(outbox);
+    await eventually(() => sent.length === 20_000);
+    await app.stop();
+    const stats =
+      "select idx_tup_fetch::int as fetched from pg_stat_user_tables where relname = 'outbox' and n_tup_del = 20000";
+    const { fetched } = await eventually(async () => (await sql(url, stats))[0]);
+    assert.ok(fetched < 100_000, `${fetched} rows were read`);
+  });
+
   test("rows of version 1 are read; one that nobody relays gets a warning, and old records go", async (t) => {
     const url = await newDatabase();
     const first = await startWithDatabase(t, url, { env: { DATABASE_HANDLED_EVENTS_DAYS: "0" } });

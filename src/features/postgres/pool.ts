@@ -1,10 +1,10 @@
-import type { PoolClient, QueryResult, Submittable } from "pg";
+import type { PoolClient, QueryConfig, QueryResult, Submittable } from "pg";
 import type { Statement } from "./connection/connection.js";
 import type { Database } from "./database.js";
 import { isCommit, joinedQuery } from "./transaction/joined-client.js";
 import type { Scope } from "./transaction/scope.js";
 
-type Query = string | Statement | Submittable;
+type Query = string | QueryConfig | Submittable;
 type Run = (statement: Statement) => Promise<QueryResult>;
 
 /** The part of `pg.Pool` that ORMs use. Drizzle looks for "Pool" in the name of its class. */
@@ -15,7 +15,7 @@ export class JoiningPool {
     this.#database = database;
   }
 
-  async query(query: string | Statement, values?: readonly unknown[], callback?: unknown): Promise<QueryResult> {
+  async query(query: string | QueryConfig, values?: readonly unknown[], callback?: unknown): Promise<QueryResult> {
     return await this.#database().query(statementOf(query, values, callback));
   }
 
@@ -65,14 +65,17 @@ function standIn(client: PoolClient, run: Run, submit: (cursor: Submittable) => 
   });
 }
 
-function statementOf(query: string | Statement, values: readonly unknown[] | undefined, callback: unknown): Statement {
+function statementOf(
+  query: string | QueryConfig,
+  values: readonly unknown[] | undefined,
+  callback: unknown,
+): Statement {
   refuseCallback(callback ?? values);
   if (typeof query === "string") return { text: query, values };
   if (typeof query?.text !== "string" || "submit" in query) {
     throw new TypeError("a query is SQL text, or { text, values }. A cursor needs a client from db.pool.connect()");
   }
-  // A template tag's text may be a getter, which a spread leaves out.
-  return { ...query, text: query.text, values: values ?? query.values };
+  return { text: query.text, values: values ?? query.values, config: query };
 }
 
 function refuseCallback(argument: unknown): void {

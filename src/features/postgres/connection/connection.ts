@@ -3,10 +3,12 @@ import type { PoolClient, QueryConfig, QueryResult } from "pg";
 import { failureWasCaught, outcomeUnknown, sqlStateOf, statementFailed, unavailable } from "../errors.js";
 import { cancelQuery } from "./cancel.js";
 
-/** A statement as `pg` takes it, whose text is at hand. */
+/** SQL to run. */
 export interface Statement {
   readonly text: string;
   readonly values?: readonly unknown[] | undefined;
+  /** The object that an ORM gave, which may also say how to parse rows. */
+  readonly config?: QueryConfig | undefined;
   /** What a span shows in place of a text that holds data. */
   readonly summary?: string | undefined;
   /** Whether it ends with `commit`. */
@@ -38,7 +40,8 @@ export class Connection {
   #interrupted = false;
   /** The error that put the transaction in its failed state. */
   #failure: Error | undefined;
-  #wake: (() => void) | undefined;
+  /** Fail the statements that wait to learn whether their error was fatal. */
+  readonly #onEnd: (() => void)[] = [];
 
   constructor(client: PoolClient, log: Logger, observe: Observe | undefined, onRelease: () => void) {
     this.client = client;
@@ -102,13 +105,13 @@ export class Connection {
     this.#onRelease();
     this.client.off("error", this.#lose);
     this.client.release(this.#discard || this.#running !== undefined || this.inTransaction);
-    this.#wake?.();
+    for (const fail of this.#onEnd.splice(0)) fail();
   }
 
   readonly #lose = (cause: Error): void => {
     this.#closed ??= unavailable(cause);
     this.#discard = true;
-    this.#wake?.();
+    for (const fail of this.#onEnd.splice(0)) fail();
   };
 
   async #run(statement: Statement): Promise<QueryResult> {
@@ -131,19 +134,20 @@ export class Connection {
 
   #send(statement: Statement): Promise<QueryResult> {
     return new Promise((resolve, reject) => {
-      // pg writes the callback into the object that it is given.
-      this.client.query({ ...statement } as QueryConfig, (error, result) => {
+      // pg takes an object here too, though its types say text.
+      const query = (statement.config ?? statement.text) as string;
+      this.client.query(query, statement.values as unknown[], (error, result) => {
         if (!error) return resolve(result);
         if (this.#closed || !sqlStateOf(error)) return reject(this.#explain(error, statement, false));
         // What follows an error tells its kind: ReadyForQuery after a statement's, and the end after a fatal one.
         const settle = (isReady: boolean): void => {
-          this.#wake = undefined;
+          this.#onEnd.length = 0;
           this.client.off("drain", onReady);
           reject(this.#explain(error, statement, isReady));
         };
         const onReady = (): void => settle(true);
         this.client.on("drain", onReady);
-        this.#wake = () => settle(false);
+        this.#onEnd.push(() => settle(false));
       });
     });
   }

@@ -25,7 +25,7 @@ create table if not exists ${schema}.outbox (
   last_error text,
   primary key (destination, id)
 ) with (autovacuum_vacuum_scale_factor = 0, autovacuum_vacuum_threshold = 10000);
-create index if not exists outbox_held on ${schema}.outbox (destination, held_until) where held_until is not null;
+create index if not exists outbox_held on ${schema}.outbox (held_until) where held_until is not null;
 
 create table if not exists ${schema}.handled_events (
   consumer text not null,

@@ -26,8 +26,9 @@ export interface Backlog {
 export const maxBatchRows = 1000;
 const maxBatchBytes = 8 * 1024 * 1024;
 
-// Losing a lease or a delete in a crash only repeats a message, so neither waits for the disk. The table's statistics
-// are always stale, and a plan that reads all of it would be chosen just when a backlog makes that slow.
+// Losing a lease or a delete in a crash only repeats a message, so neither waits for the disk.
+// When a backlog comes, the statistics still say that the table is empty, and the planner would read all of it for each
+// batch. These settings leave it only the indexes; `between` bounds each scan, and `|| ''` rules out the primary key.
 const tuning = ["synchronous_commit", "enable_seqscan", "enable_bitmapscan", "jit"].map(
   (name) => `set local ${name} = off`,
 );
@@ -76,14 +77,19 @@ export class OutboxTable {
     const mine = `destination = ${text(destination)}`;
     const { rows } = await this.#run(
       `select pg_advisory_xact_lock(${lockId(`${this.#name}:${destination}`)})`,
-      `update ${this.#name} set held_until = ${fromNow(leaseMs)} where ${mine} and id = any(array(
-        select id from (
-          select id, sum(size) over (order by id) - size as before from (
-            select id, octet_length(payload) as size from ${this.#name}
-            where ${mine} and ${isDue} and (key is null or key not in (
-              select key from ${this.#name} where ${mine} and held_until > now() and key is not null))
-            order by id limit ${maxBatchRows}) oldest
-        ) sized where before < ${maxBatchBytes}))
+      `with held as (
+        select key from ${this.#name} where held_until > now() and key is not null and destination || '' = ${text(destination)}
+      ), oldest as (
+        select id, octet_length(payload) as size from ${this.#name}
+        where ${mine} and ${isDue} and (key is null or key not in (select key from held))
+        order by id limit ${maxBatchRows}
+      ), batch as (
+        select id from (select id, sum(size) over (order by id) - size as before from oldest) sized
+        where before < ${maxBatchBytes}
+      )
+      update ${this.#name} set held_until = ${fromNow(leaseMs)}
+      where ${mine} and id = any(array(select id from batch))
+        and id between (select min(id) from batch) and (select max(id) from batch)
       returning id::float8, key, payload, attempts`,
     );
     return rows
@@ -93,7 +99,10 @@ export class OutboxTable {
 
   async settle(destination: string, { sent, failed, untried }: Outcome): Promise<void> {
     const mine = `destination = ${text(destination)}`;
-    const among = (rows: Row[]): string => `${mine} and id = any('{${rows.map(({ id }) => id)}}')`;
+    const among = (rows: Row[]): string => {
+      const ids = rows.map(({ id }) => id);
+      return `${mine} and id = any('{${ids}}') and id between ${Math.min(...ids)} and ${Math.max(...ids)}`;
+    };
     const statements: string[] = [];
     if (sent.length > 0) statements.push(`delete from ${this.#name} where ${among(sent)}`);
     if (untried.length > 0) statements.push(`update ${this.#name} set held_until = null where ${among(untried)}`);
