@@ -6,10 +6,12 @@ import { anyPack } from "@bufbuild/protobuf/wkt";
 import { createClient } from "@connectrpc/connect";
 import { createConnectTransport, createGrpcTransport, createGrpcWebTransport } from "@connectrpc/connect-node";
 import { Client, StreamableHTTPClientTransport } from "@modelcontextprotocol/client";
-import { Code } from "cortado";
+import { Code, StatusError } from "cortado";
+import { retry } from "cortado/client";
 import fc from "fast-check";
 import { fingerprinter } from "../../src/features/idempotency/fingerprint.js";
 import { decodeRecord, encodeRecord } from "../../src/features/idempotency/record.js";
+import { gate } from "../support/gate.js";
 import { PaymentSchema, Till } from "./gen/till_pb.js";
 import { refusalOf, startTill } from "./support.js";
 
@@ -85,6 +87,40 @@ test("a call with no key runs as usual unless one is required, and a bad key is 
     message: /request_id must be/,
   });
   assert.equal(till.runs, 6);
+});
+
+test("our client gives each call a key, and retry() gets the answer of an attempt that timed out", async (t) => {
+  const till = await startTill(t);
+  const [finish, codes] = [gate(), []];
+  const watch = (_call, next) =>
+    next().catch((error) => {
+      if (codes.push(error.code) === 2) finish.open();
+      throw error;
+    });
+  const interceptors = [retry({ attemptTimeoutMs: 1000, initialBackoffMs: 1 }), watch];
+  const client = till.app.client(Till, { interceptors });
+  const metadata = { authorization: await till.authorization() };
+  await client.look({}, { metadata });
+  till.runs = 0;
+  till.before = () => finish.opened;
+  assert.equal((await client.refund({}, { metadata })).number, 1);
+  assert.deepEqual([codes, till.runs], [[Code.DeadlineExceeded, Code.Aborted], 1]);
+
+  const keys = [];
+  till.before = async (call) => void keys.push(call.metadata.get("idempotency-key"));
+  for (const method of ["charge", "charge", "beep", "look"]) await client[method]({}, { metadata });
+  await client.charge({}, { metadata: { ...metadata, "idempotency-key": "mine" } });
+  assert.deepEqual([new Set(keys).size, ...keys.slice(2)], [4, undefined, undefined, "mine"]);
+
+  till.before = () => Promise.reject(new StatusError(Code.Unavailable, "away"));
+  for (const [method, attempts] of [
+    ["charge", 5],
+    ["beep", 1],
+  ]) {
+    till.runs = 0;
+    await assert.rejects(client[method]({}, { metadata }), /away/);
+    assert.equal(till.runs, attempts);
+  }
 });
 
 test("CORS, OpenAPI and the list of methods know the header", async (t) => {

@@ -1,11 +1,11 @@
 import type { DescMethod, DescService } from "@bufbuild/protobuf";
-import { MethodOptions_IdempotencyLevel as IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import { Call } from "../call/call.js";
 import { ambiguous, type PathRules } from "../plugin/path-rules.js";
 import { Targets } from "../plugin/targets.js";
 import { checkOneOf } from "../settings/check-option.js";
 import { SettingsError } from "../settings/read.js";
 import { checked } from "./check.js";
+import { inheritsIdempotent } from "./declares.js";
 import type { MethodPolicy } from "./method-policy.js";
 import { override, priorities, requirements } from "./method-policy.js";
 import type { PolicySources } from "./settings.js";
@@ -103,8 +103,9 @@ function disagree(one: MethodPolicy, other: MethodPolicy): boolean {
 }
 
 /** What a method takes from its service. A stream may last as long as it likes, and a tool takes one request. */
-function applicable(policy: MethodPolicy, { methodKind, idempotency }: DescMethod): MethodPolicy {
-  if (policy === none || (methodKind === "unary" && idempotency !== IdempotencyLevel.NO_SIDE_EFFECTS)) return policy;
+function applicable(policy: MethodPolicy, method: DescMethod): MethodPolicy {
+  const { methodKind } = method;
+  if (policy === none || inheritsIdempotent(method)) return policy;
   const unkeyed = { ...policy, idempotent: undefined, requireIdempotencyKey: undefined };
   if (methodKind === "unary") return unkeyed;
   return { ...unkeyed, timeoutMs: undefined, tool: methodKind === "server_streaming" ? policy.tool : undefined };

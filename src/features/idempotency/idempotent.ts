@@ -64,7 +64,7 @@ export function idempotent(
       const outcome = !record ? "in_use" : fingerprint.equals(record.fingerprint) ? "replayed" : "reused";
       repeats.inc({ method: name, outcome });
       call.addLogFields({ idempotency: outcome });
-      if (!record) throw keyInUse();
+      if (!record) throw keyInUse(call);
       if (outcome === "reused") throw keyReused(call);
       replayHead(call, record.head);
       return fromBinary(output, record.response);

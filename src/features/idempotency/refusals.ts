@@ -20,7 +20,9 @@ export function keyReused({ protocol, http }: Call): Error {
   return refusal(Code.InvalidArgument, message, [reason("IDEMPOTENCY_KEY_REUSED")]);
 }
 
-export function keyInUse(): Error {
+export function keyInUse(call: Call): Error {
+  if (call.protocol === "grpc") call.responseTrailers.set("grpc-retry-pushback-ms", "1000");
+  call.http?.responseHeaders.set("retry-after", "1");
   const message = "a call with this idempotency key is still running";
   return refusal(Code.Aborted, message, [reason("IDEMPOTENCY_KEY_IN_USE")]);
 }

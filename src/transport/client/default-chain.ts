@@ -6,6 +6,7 @@ import { chain, type Interceptor } from "../../core/call/interceptor.js";
 import type { Operation } from "../../core/call/operation.js";
 import { randomId } from "../../core/call/random-id.js";
 import { logging } from "../../core/interceptors/access-log/logging.js";
+import { declaresIdempotent } from "../../core/policy/declares.js";
 import { metricsKey } from "../../core/telemetry/metrics/key.js";
 import { defaultBuckets, rpcMetrics } from "../../core/telemetry/metrics/rpc-metrics.js";
 import { tracing } from "../../core/telemetry/tracing/tracing.js";
@@ -48,6 +49,7 @@ export function binder(
       chain: chain(
         ...(options.untraced ? [] : [span]),
         sendTraceId(ownHeader || (app?.settings.traceHeaderName ?? "x-trace-id")),
+        ...(declaresIdempotent(method) ? [sendIdempotencyKey] : []),
         ...counted,
         ...inner,
         ...(retry ? [retry] : []),
@@ -55,6 +57,12 @@ export function binder(
     };
   };
 }
+
+/** Outside every `retry`, so that all attempts share the key. A `request_id` takes its place at the server. */
+const sendIdempotencyKey: Interceptor = (call, next) => {
+  if (!call.metadata.has("idempotency-key")) call.metadata.push("idempotency-key", randomId());
+  return next();
+};
 
 function sendTraceId(headerName: string): Interceptor {
   const name = headerName.toLowerCase();

@@ -1,13 +1,15 @@
 import { MethodOptions_IdempotencyLevel as Idempotency } from "@bufbuild/protobuf/wkt";
 import type { Call } from "../../../core/call/call.js";
+import { once } from "../../../core/codec/once.js";
 import { Code } from "../../../core/errors/code.js";
+import { declaresIdempotent } from "../../../core/policy/declares.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber } from "../../../core/settings/check-option.js";
 import { backoffMs } from "../../../core/time/backoff.js";
 
 /** Which failed calls are tried again, how often and how soon. */
 export interface RetryOptions {
-  /** By default `Unavailable`, and `ResourceExhausted` if the server says when to come back. */
+  /** By default `Unavailable`, and `ResourceExhausted` or `Aborted` if the server says when to come back. */
   codes?: readonly Code[];
   /** Counting the first. 5 by default. */
   maxAttempts?: number;
@@ -23,7 +25,7 @@ export interface RetryOptions {
   attemptTimeoutMs?: number;
   /** A server that asks for a longer wait gets no retry. 10,000 by default. */
   maxPushbackMs?: number;
-  /** Whether running a call twice does no harm. By default, whether its method has an `idempotency_level`. */
+  /** Whether running a call twice does no harm. By default its proto says: `idempotency_level` or `idempotent`. */
   idempotent?: boolean | ((call: Call) => boolean);
   /** Each call earns `ratio` (0.2) of a retry, and up to `reserve` (100) retries are saved. It starts full. */
   budget?:
@@ -103,7 +105,9 @@ export function retryPolicyOf(options: RetryOptions) {
     budget: budget ? new Budget(budget) : undefined,
     isIdempotent: (call: Call): boolean => (typeof idempotent === "function" ? idempotent(call) : idempotent) === true,
     covers: (code: Code, pushedBack: boolean): boolean =>
-      codes ? codes.has(code) : code === Code.Unavailable || (pushedBack && code === Code.ResourceExhausted),
+      codes
+        ? codes.has(code)
+        : code === Code.Unavailable || (pushedBack && (code === Code.ResourceExhausted || code === Code.Aborted)),
     backoffMs: (failures: number): number => backoffMs(failures, backoff),
   };
 }
@@ -114,6 +118,8 @@ export function checkCodes(codes: readonly Code[]): ReadonlySet<Code> {
   return new Set(codes.map((code) => checkNumber("each of codes", code, range)));
 }
 
+const takesKey = once(declaresIdempotent);
+
 function isDeclaredIdempotent({ method }: Call): boolean {
-  return method?.idempotency === Idempotency.IDEMPOTENT || method?.idempotency === Idempotency.NO_SIDE_EFFECTS;
+  return method !== undefined && (method.idempotency !== Idempotency.IDEMPOTENCY_UNKNOWN || takesKey(method));
 }
