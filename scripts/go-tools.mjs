@@ -11,6 +11,9 @@ export const conformanceModule = "connectrpc.com/conformance@v1.0.7";
 const forTests = [
   "github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4",
   "google.golang.org/grpc/interop/server@v1.85.0",
+  "github.com/nats-io/nats-server/v2@v2.15.3",
+  // A library, so it has a few lines of ours around it.
+  "./test/events/kfake",
 ];
 const forConformance = [
   conformanceModule.replace("@", "/cmd/connectconformance@"),
@@ -30,10 +33,12 @@ export function go(...args) {
 /** Installs the tools that are missing, and returns what went wrong. */
 export function installTools(tools = forConformance) {
   if (go("version").error) return ["Go is not installed, or not on PATH: get it from https://go.dev/dl"];
-  const missing = tools.filter((tool) => !existsSync(join(bin, basename(tool).split("@")[0])));
+  const missing = tools.filter((tool) => !existsSync(join(bin, basename(tool.replace(/(\/v\d+)?@.*/, "")))));
   return missing.flatMap((tool) => {
     console.error(`installing ${tool}`);
-    const { status, stderr } = go("install", ...quickFlags, tool);
+    const { status, stderr } = tool.startsWith("./")
+      ? go("install", "-C", resolve(import.meta.dirname, "..", tool), ...quickFlags, ".")
+      : go("install", ...quickFlags, tool);
     return status === 0 ? [] : [`could not install ${tool}:\n${stderr}`];
   });
 }

@@ -11,6 +11,7 @@ import { tracingPlugin } from "../core/telemetry/tracing/plugin.js";
 import { workersPlugin } from "../core/workers/plugin.js";
 import { authPlugin } from "../features/auth/plugin.js";
 import { dashboardPlugin } from "../features/dashboard/plugin.js";
+import { eventsPlugin } from "../features/events/plugin.js";
 import { idempotencyPlugin } from "../features/idempotency/plugin.js";
 import { limitsPlugin } from "../features/limits/plugin.js";
 import { apiDocsPlugin } from "../features/openapi/plugin.js";
@@ -63,6 +64,7 @@ export function defaultPlugins(assembly: Assembly, options: AppOptions, otlp: Ot
     openApiPlugin(options),
     webPlugin(webApps),
     jobsPlugin(options),
+    eventsPlugin(options),
     workersPlugin(options),
     apiDocsPlugin(options),
     profilesPlugin,

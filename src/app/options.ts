@@ -19,6 +19,8 @@ import type { AuthOptions } from "../features/auth/settings.js";
 import { authSettings } from "../features/auth/settings.js";
 import type { DashboardOptions } from "../features/dashboard/settings.js";
 import { dashboardSettings } from "../features/dashboard/settings.js";
+import type { EventsOptions } from "../features/events/plugin.js";
+import { eventsSettings } from "../features/events/settings.js";
 import { idempotencySettings } from "../features/idempotency/plugin.js";
 import type { LimitOptions } from "../features/limits/settings.js";
 import { limitSettings } from "../features/limits/settings.js";
@@ -72,6 +74,7 @@ export const settingGroups = {
   Authentication: { ...authSettings, ...authenticationSettings, ...policySettings },
   Limits: { ...limitSettings, ...clientIpSettings },
   "Redis and workers": { ...redisSettings, ...workerSettings },
+  Events: eventsSettings,
   Development: dashboardSettings,
 };
 
@@ -101,6 +104,7 @@ export interface AppOptions<D extends SettingDeclarations = SettingDeclarations>
     AuthOptions,
     CorsPluginOptions,
     DashboardOptions,
+    EventsOptions,
     JobsOptions,
     LimitOptions,
     LoggingOptions,
@@ -141,6 +145,8 @@ const codeOptions: Record<Exclude<keyof AppOptions, keyof Settings>, true> = {
   workerInterceptors: true,
   locker: true,
   queues: true,
+  topics: true,
+  eventBroker: true,
 };
 
 /** Checks the names of an app's options, which include the keys of the program's own settings. */

@@ -70,6 +70,7 @@ export { warnIfSeveralProcesses } from "./one-process.js";
 
 // Stores and metrics
 
+export { codecKey, type MessageCodec } from "../codec/key.js";
 export { type IdempotencyStore, idempotencyStoreKey } from "../stores/idempotency.js";
 export { limitersKey, lockerKey, roomBusKey } from "../stores/keys.js";
 export { createLimiter, type Decision, type Limiter, type NamedQuota, type Quota } from "../stores/limiter.js";

@@ -1,6 +1,9 @@
 import type { DescMessage } from "@bufbuild/protobuf";
 import type { Interceptor } from "../../../core/call/interceptor.js";
+import { createCodecs } from "../../../core/codec/codec.js";
+import { codecKey } from "../../../core/codec/key.js";
 import { once } from "../../../core/codec/once.js";
+import { registryOf } from "../../../core/codec/registry.js";
 import type { Plugin } from "../../../core/plugin/plugin.js";
 import { definePlugin } from "../../../core/plugin/plugin.js";
 import { setting } from "../../../core/settings/setting.js";
@@ -18,6 +21,12 @@ export const validationPlugin: Plugin = definePlugin({
   name: "cortado:validation",
   settings: validationSettings,
   setup(host, { disableValidation }) {
+    host.provide(codecKey, async (schema) => {
+      const registry = registryOf([], [schema.file]);
+      const { encode, decode } = createCodecs({ registry, compile: !host.settings.disableFastCodec }).binary(schema);
+      const validate = hasRules(schema) ? (await import("./validation.js")).validators(registry)(schema) : () => {};
+      return { encode, decode, validate };
+    });
     if (disableValidation) return;
     let interceptorFor: ((input: DescMessage) => Interceptor | undefined) | undefined;
     host.useEach(({ method }) => method && interceptorFor?.(method.input), "validation");

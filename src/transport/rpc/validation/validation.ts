@@ -19,6 +19,18 @@ const maxMessageChars = 500;
 
 /** Returns a function that gives the interceptor for one request type. That throws if a rule cannot be compiled. */
 export function validation(registry: Registry): (desc: DescMessage) => Interceptor {
+  const checkFor = validators(registry);
+  return (input) => {
+    const check = checkFor(input);
+    return (call, next) => {
+      call.onRequest(check);
+      return next();
+    };
+  };
+}
+
+/** Like `validation`, but gives the check itself. */
+export function validators(registry: Registry): (desc: DescMessage) => (message: Message) => void {
   const first = createValidator({ registry, failFast: true });
   const all = createValidator({ registry });
   const checked = new Set<DescMessage>();
@@ -40,7 +52,7 @@ export function validation(registry: Registry): (desc: DescMessage) => Intercept
   return (input) => {
     checkTypes(input);
     const desc = mappedType(input);
-    const check = (request: Message): void => {
+    return (request) => {
       const result = first.validate(desc, request);
       if (result.kind === "valid") return;
       if (result.kind === "error") throw result.error;
@@ -51,10 +63,6 @@ export function validation(registry: Registry): (desc: DescMessage) => Intercept
       if (whole.kind === "error" && !isSure) throw whole.error;
       const violations = (whole.violations ?? result.violations).filter(counts);
       if (violations.length > 0) throw refusal(violations);
-    };
-    return (call, next) => {
-      call.onRequest(check);
-      return next();
     };
   };
 }
