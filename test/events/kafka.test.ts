@@ -110,6 +110,6 @@ test("Kafka with TLS and each SASL mechanism", needs("kfake", "openssl"), async 
     eventsTlsCaFile,
   });
   for (const sasl of ["plain", "scram-sha-256", "scram-sha-512"]) await roundTrip(t, as("right", sasl));
-  await assert.rejects(roundTrip(t, as("wrong", "scram-sha-256")), /cannot use Kafka: SASL/);
+  await assert.rejects(roundTrip(t, as("wrong", "plain")), /cannot use Kafka: SASL/);
   await assert.rejects(roundTrip(t, as("right", "plain", make("other").certFile)), /cannot use Kafka: .*certificate/);
 });

@@ -1,3 +1,4 @@
+import { isIP } from "node:net";
 import {
   Admin,
   type BaseOptions,
@@ -22,7 +23,8 @@ export class Cluster {
       clientId,
       bootstrapBrokers: [...address.servers],
       ...(sasl && { sasl }),
-      ...(address.tls && { tls: address.tls, tlsServerName: true }),
+      // Hosted clusters route by SNI, which may not be an IP address.
+      ...(address.tls && { tls: address.tls, tlsServerName: address.servers.every(({ host }) => !isIP(host)) }),
       requestTimeout: 8000,
       retries: 2,
       retryDelay: 100,

@@ -217,7 +217,7 @@ export class KafkaMember {
 // Version 0 of ConsumerProtocolSubscription and ConsumerProtocolAssignment, which Kafka's tools read.
 
 function subscriptionOf(topic: string): Buffer {
-  return Writer.create().appendInt16(0).appendInt32(1).appendString(topic, false).appendInt32(-1).buffer;
+  return Writer.create().appendInt16(0).appendInt32(1).appendString(topic, false).appendInt32(0).buffer;
 }
 
 function assignmentOf(topic: string, partitions: number[]): Buffer {
@@ -227,7 +227,7 @@ function assignmentOf(topic: string, partitions: number[]): Buffer {
     .appendString(topic, false)
     .appendInt32(partitions.length);
   for (const partition of partitions) writer.appendInt32(partition);
-  return writer.appendInt32(-1).buffer;
+  return writer.appendInt32(0).buffer;
 }
 
 function partitionsIn(assignment: Buffer): number[] {
