@@ -1,6 +1,7 @@
 // Everything that the benchmark measures, by the name that `--rows` takes.
 import { bursts } from "./measure/bursts.mjs";
 import { connections } from "./measure/connections.mjs";
+import { backlog, events } from "./measure/events.mjs";
 import { idempotent } from "./measure/idempotent.mjs";
 import { idle } from "./measure/idle.mjs";
 import { inProcess } from "./measure/in-process.mjs";
@@ -63,6 +64,10 @@ export const rows = {
   transaction: onPostgres("transaction"),
   relay: onPostgres("relay"),
   idempotent,
+  "events-redis": events("redis"),
+  "events-nats": events("nats"),
+  "events-kafka": events("kafka"),
+  backlog,
   websocket,
   bursts,
   otlp,

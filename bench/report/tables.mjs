@@ -13,6 +13,7 @@ const tables = {
   plan: { title: "Plans, per builder", keys: 2, header: ["Shape", "Step", "Of 1,000", "Of 10,000", "Spread"] },
   jobs: { title: "Jobs a second", keys: 1, header: ["Work", "Cortado", "Spread", "Bare BullMQ", "Spread"] },
   postgres: { title: "PostgreSQL, a second", keys: 2, header: ["Work", "Side", "A second", "Spread", "Our CPU each"] },
+  events: { title: "Events, a second", keys: 2, header: ["Work", "Side", "A second", "Spread", "Our CPU each"] },
   idle: { title: "Starting and idling", keys: 1, header: ["Server", "Ready", "Spread", "Memory"] },
   overload: {
     title: "Three times capacity",

@@ -17,6 +17,7 @@ const titles = {
   scaling: "Ten times the size",
   redis: "Redis failovers, pauses and resharding",
   idempotency: "Racing repeats, with replicas and PostgreSQL killed",
+  events: "Events through kills and restarts",
   install: "A new user's install from git",
 };
 
@@ -26,6 +27,7 @@ const usage = `npm run soak -- [flags]
   --scale N       a share of the usual time, streams, restarts and rounds, such as 0.1
   --node PATH     the Node that runs the servers; "lts" fetches the newest LTS into .cache
   --redis PATH    the Redis or Valkey server to run (redis-server)
+  --brokers a,b   for the events, some of: redis, nats, kafka
   --write         draw the memory of the endurance run into docs/reliability.svg`;
 const flags = readFlags(usage, {
   only: { type: "string" },
@@ -33,6 +35,7 @@ const flags = readFlags(usage, {
   scale: { type: "string", default: "1" },
   node: { type: "string" },
   redis: { type: "string", default: "redis-server" },
+  brokers: { type: "string" },
   write: { type: "boolean" },
 });
 const skipped = flags.skip ? pick("skip", flags.skip, Object.keys(titles)) : [];
@@ -41,6 +44,7 @@ const options = {
   scale: positive("scale", flags.scale),
   node: chooseNode(flags.node),
   redis: flags.redis,
+  brokers: pick("brokers", flags.brokers, ["redis", "nats", "kafka"]),
   write: flags.write,
 };
 generateSchemas();
