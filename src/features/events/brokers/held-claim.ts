@@ -17,8 +17,8 @@ export class HeldClaim implements Claim {
   readonly finished: Promise<void>;
   readonly #revoked = new AbortController();
   readonly #lost = new AbortController();
-  readonly revoked = this.#revoked.signal;
-  readonly lost = this.#lost.signal;
+  readonly revoked: AbortSignal = this.#revoked.signal;
+  readonly lost: AbortSignal = this.#lost.signal;
 
   constructor(
     partition: number,
