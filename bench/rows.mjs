@@ -7,8 +7,8 @@ import { idle } from "./measure/idle.mjs";
 import { inProcess } from "./measure/in-process.mjs";
 import { jobs } from "./measure/jobs.mjs";
 import { otlp } from "./measure/otlp.mjs";
+import { throughOutbox } from "./measure/outbox.mjs";
 import { overload } from "./measure/overload.mjs";
-import { onPostgres } from "./measure/postgres.mjs";
 import { race } from "./measure/race.mjs";
 import { websocket } from "./measure/websocket.mjs";
 import { works } from "./measure/works.mjs";
@@ -61,8 +61,8 @@ export const rows = {
   chain: (options) => inProcess("chain", options),
   plan: (options) => inProcess("plan", options),
   jobs,
-  transaction: onPostgres("transaction"),
-  relay: onPostgres("relay"),
+  transaction: throughOutbox("transaction"),
+  relay: throughOutbox("relay"),
   idempotent,
   "events-redis": events("redis"),
   "events-nats": events("nats"),

@@ -1,5 +1,4 @@
 import { postgresBin, postgresServer } from "../support/postgres.mjs";
-import { inProcess } from "./in-process.mjs";
 
 /** Runs `use` with a PostgreSQL on this process's core, which waits for its disk as a real one does. */
 export async function withPostgres(use) {
@@ -9,6 +8,3 @@ export async function withPostgres(use) {
   const server = await postgresServer((cleanUp) => (end = cleanUp), { config });
   return use(server).finally(end);
 }
-
-export const onPostgres = (name) => (options) =>
-  withPostgres(({ url }) => inProcess(name, options, { databaseUrl: url }));

@@ -71,8 +71,8 @@ export class Database {
     return context ? context.scope?.transaction.call : currentCall();
   }
 
-  async query(statement: Statement): Promise<QueryResult> {
-    return await (this.scope?.query(statement) ?? this.connections.query(statement, this.call));
+  query(statement: Statement): Promise<QueryResult> {
+    return this.scope?.query(statement) ?? this.connections.query(statement, this.call);
   }
 
   detach<T>(work: () => T | PromiseLike<T>): Promise<T> {

@@ -2,8 +2,6 @@ import type { QueryResult } from "pg";
 import type { Statement } from "../connection/connection.js";
 import type { Transaction } from "./transaction.js";
 
-const ignore = (): void => {};
-
 /**
  * What one `db.transaction()` covers: a whole transaction or a savepoint. Its steps run in turn, and a nested scope is
  * one step, so a savepoint's rollback never takes a concurrent statement with it.
@@ -11,7 +9,8 @@ const ignore = (): void => {};
 export class Scope {
   readonly transaction: Transaction;
   readonly #ormSavepoints: number;
-  #last: Promise<unknown> = Promise.resolve();
+  readonly #waiting: (() => void)[] = [];
+  #isBusy = false;
   #ended = false;
 
   constructor(transaction: Transaction) {
@@ -26,9 +25,15 @@ export class Scope {
 
   async step<T>(run: () => T | Promise<T>): Promise<T> {
     this.checkOpen();
-    const result = this.#last.then(run);
-    this.#last = result.then(ignore, ignore);
-    return await result;
+    if (this.#isBusy) await new Promise<void>((resume) => this.#waiting.push(resume));
+    this.#isBusy = true;
+    try {
+      return await run();
+    } finally {
+      const resume = this.#waiting.shift();
+      if (resume) resume();
+      else this.#isBusy = false;
+    }
   }
 
   query(statement: Statement): Promise<QueryResult> {
@@ -48,8 +53,9 @@ export class Scope {
     try {
       result = await work();
     } finally {
+      const last = this.#isBusy ? this.step(() => {}) : undefined;
       this.#ended = true;
-      await this.#last;
+      await last;
       unfinished = transaction.ormSavepoints.splice(this.#ormSavepoints);
     }
     transaction.connection.checkOpen();
