@@ -13,6 +13,7 @@ const grpc = ["health/v1/health", "reflection/v1/reflection", "reflection/v1alph
 const readByCortado = [
   ...["annotations", "field_behavior", "field_info", "httpbody", "service", "visibility"].map((p) => `google/api/${p}`),
   ...["code", "error_details", "status"].map((p) => `google/rpc/${p}`),
+  "google/longrunning/operations",
   ...grpc,
 ];
 const makers = {

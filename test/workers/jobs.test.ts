@@ -5,10 +5,9 @@ import { z } from "zod";
 import { EnqueueError, jobQueue } from "../../src/features/workers/index.js";
 import { Code } from "../../src/index.js";
 import { eventually, startApp } from "../support/app.js";
-import { gate } from "../support/gate.js";
 import { needs } from "../support/programs.js";
 import { connect, servers, startRedis } from "../support/redis.js";
-import { aborted, supervise } from "./support.js";
+import { supervise } from "./support.js";
 
 const timeoutMs = 10_000;
 
@@ -18,69 +17,6 @@ describe("jobs", { concurrency: 2, ...needs("redis-server") }, () => {
     t.after(() => queue.close());
     return queue;
   }
-  const queueFor = async (t, options) => open(t, (await startRedis(t)).url, options);
-
-  test("a job is retried, lands in the failed set, and can be retried from there", async (t) => {
-    const queue = await queueFor(t, { maxAttempts: 3, initialBackoffMs: 1 });
-    const attempts = [];
-    const run = ({ data }, call) =>
-      data === "hopeless" ? Promise.reject(null) : attempts.push(call.attempt) <= 3 && Promise.reject(new Error("no"));
-    const retryIf = (error) => error.message === "no";
-    const { status } = supervise(t, [queue.worker({ run, retryIf })]);
-    await queue.enqueue("flaky", { id: "order:7" });
-    await eventually(async () => (await queue.counts()).failed === 1);
-    assert.deepEqual(await queue.failed(), [{ id: "order:7", data: "flaky", attempts: 3, error: "no" }]);
-    await queue.retryFailed();
-    await eventually(async () => (await queue.counts()).completed === 1);
-    assert.deepEqual([attempts, status().restarts], [[1, 2, 3, 4], 0]);
-    await queue.enqueue("hopeless");
-    assert.equal((await eventually(async () => (await queue.failed())[0])).attempts, 1);
-  });
-
-  test("the released names of the retry options still work", async (t) => {
-    const queue = await queueFor(t, { attempts: 2, backoffMs: 1 });
-    supervise(t, [queue.worker({ run: () => Promise.reject(new Error("no")) })]);
-    await queue.enqueue({});
-    assert.equal((await eventually(async () => (await queue.failed())[0])).attempts, 2);
-    assert.throws(() => queue.worker({ run() {}, concurency: 2 }), /did you mean "concurrency"/);
-  });
-
-  test("IDs keep out duplicates, jobs can be delayed and purged, and bad ones are refused", async (t) => {
-    const queue = await queueFor(t, { maxBytes: 100 });
-    for (const id of ["wait", "wait", "meta", "7"]) assert.equal(await queue.enqueue({}, { id }), id);
-    await queue.enqueue({}, { delayMs: 60_000 });
-    assert.deepEqual(await queue.counts(), { waiting: 3, delayed: 1, active: 0, completed: 0, failed: 0 });
-    await queue.purge();
-    await assert.rejects(queue.enqueue("x".repeat(100)), /102 bytes, and maxBytes is 100/);
-    await assert.rejects(queue.enqueue({ n: 1n }), /a job for "mail": .*BigInt/);
-    await assert.rejects(queue.enqueue(undefined), /must be JSON/);
-    await assert.rejects(queue.enqueue({}, { delay: 5 }), /"delay" is not an option/);
-    assert.deepEqual(Object.values(await queue.counts()), [0, 0, 0, 0, 0]);
-    await assert.rejects(jobQueue("alone").enqueue({}), /has no Redis/);
-    assert.throws(() => jobQueue("a:b"), /a queue's name/);
-  });
-
-  test("enqueueMany adds jobs in order, or none if one is refused", async (t) => {
-    const queue = await queueFor(t);
-    await assert.rejects(queue.enqueueMany([{ data: 1 }, { data: new Set() }]), /job 1 for "mail": .* is a Set/);
-    await assert.rejects(queue.enqueueMany([{ to: "a" }]), /takes a list of \{ data/);
-    assert.deepEqual(await queue.enqueueMany([]), []);
-    const ids = await queue.enqueueMany(Array.from({ length: 1002 }, (_, data) => ({ data })));
-    assert.equal((await queue.counts()).waiting, 1002);
-    const seen = [];
-    supervise(t, [queue.worker({ run: ({ id, data }) => seen.push([id, data]) })]);
-    await eventually(() => seen.length >= 20);
-    assert.deepEqual(
-      seen.slice(0, 20),
-      ids.slice(0, 20).map((id, data) => [id, data]),
-    );
-  });
-
-  test("5,000 calls of enqueue at once succeed within the default timeout", async (t) => {
-    const queue = await queueFor(t, { timeoutMs: undefined });
-    await Promise.all(Array.from({ length: 5000 }, (_, i) => queue.enqueue(i)));
-    assert.equal((await queue.counts()).waiting, 5000);
-  });
 
   test("an enqueue whose answer was lost can be retried, and adds one job", async (t) => {
     const server = await startRedis(t);
@@ -118,30 +54,6 @@ describe("jobs", { concurrency: 2, ...needs("redis-server") }, () => {
     const [failed] = await queue.failed();
     assert.deepEqual([failed.data, failed.attempts], [{ tags: ["a"] }, 1]);
     assert.match(failed.error, /^data\.tags: /);
-  });
-
-  test("a stop lets jobs finish, takes no more, and puts back one that overruns", async (t) => {
-    const queue = await queueFor(t);
-    for (const data of ["finishes", "overruns", "waits"]) await queue.enqueue(data);
-    const calls = {};
-    const release = gate();
-    const run = ({ data }, call) => {
-      calls[data] = call;
-      return data === "finishes" ? release.opened : aborted(call);
-    };
-    const { supervisor, lines } = supervise(t, [queue.worker({ concurrency: 2, stopTimeoutMs: 1000, run })]);
-    await eventually(() => calls.overruns);
-    const stopped = supervisor.stop();
-    await eventually(() => supervisor.snapshot()[0].state === "stopping");
-    release.open();
-    await stopped;
-    await eventually(async () => (await queue.counts()).active === 0);
-    assert.deepEqual(
-      [calls.finishes.signal.aborted, calls.overruns.signal.aborted, calls.waits],
-      [false, true, undefined],
-    );
-    assert.deepEqual(await queue.counts(), { waiting: 2, delayed: 0, active: 0, completed: 1, failed: 0 });
-    assert.equal(lines("worker overran its time to stop").length, 1);
   });
 
   test("while Redis is down a producer is refused at once; both sides recover, and can stop in an outage", async (t) => {

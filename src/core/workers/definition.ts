@@ -51,6 +51,8 @@ export interface WorkerCall extends Call {
   readonly worker: WorkerControls;
   /** Counts this cycle as neither a success nor a failure. Use it as `return call.skip()`. */
   skip(): void;
+  /** Aborts the signal as a stop does: a cycle that gives up because of it has not failed. */
+  cancel(message: string): void;
 }
 
 /** A worker's controls. They outlast any one cycle. */

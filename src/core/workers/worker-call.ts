@@ -68,11 +68,10 @@ export class Cycle extends Call implements WorkerCall {
     this.skipped = true;
   }
 
-  /** Aborts the signal, but leaves the outcome to the cycle's function. */
-  askToStop(): void {
+  cancel(message: string): void {
     if (this.abortReason) return;
     this.stopping = true;
-    this.abort(new StatusError(Code.Canceled, "the worker is stopping"));
+    this.abort(new StatusError(Code.Canceled, message));
   }
 
   /** Takes the cycle through its chain to `work`. Any abort but a stop fails it at once. */

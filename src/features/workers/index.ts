@@ -35,6 +35,10 @@ export type {
   Job,
   JobCounts,
   JobQueueOptions,
+  JobState,
+  JobStatus,
   JobToEnqueue,
   JobWorkerOptions,
+  RunningJob,
+  TransactionOption,
 } from "./jobs/types.js";

@@ -117,7 +117,7 @@ export class Worker implements CycleRunner {
     // Deferred, because a listener of the aborts below may stop this worker again.
     this.#stopped ??= Promise.resolve().then(() => this.#shutDown());
     this.#stopper.ask(ownLimitMs);
-    this.#current?.askToStop();
+    this.#current?.cancel("the worker is stopping");
     for (const child of this.#children.values()) void child.stopAndWait(ownLimitMs);
     return this.#stopped;
   }

@@ -1,22 +1,17 @@
-import { metricsKey, type PluginHost, withOptionalPeers } from "cortado/plugin";
-import { redisTargetKey } from "cortado/redis";
+import { metricsKey, type PluginHost } from "cortado/plugin";
+import type { QueueConnection } from "./connection.js";
 import { queueMetrics } from "./metrics.js";
-import { type JobQueue, queueCopiesKey } from "./queue.js";
+import { connectionsKey, type JobQueue } from "./queue.js";
 
-/** Connects each queue, and gives the app's own copies. */
+/** Connects each queue for an app. */
 export async function attachQueues(
   host: PluginHost,
   queues: readonly JobQueue<unknown>[],
-): Promise<JobQueue<unknown>[]> {
-  const copies: JobQueue<unknown>[] = [];
-  for (const queue of queues) {
-    const attach = () => queue.attach(host.get(redisTargetKey), host.log);
-    const { copy, detach } = await withOptionalPeers(`The queue "${queue.name}"`, ["bullmq", "ioredis"], attach);
-    copies.push(copy);
-    host.manage({ name: `queue ${queue.name}`, stop: detach });
-  }
-  host.provide(queueCopiesKey, new Set(copies));
+): Promise<Map<JobQueue<unknown>, QueueConnection>> {
+  const connections = new Map<JobQueue<unknown>, QueueConnection>();
+  for (const queue of queues) connections.set(queue, await queue.attach(host));
+  host.provide(connectionsKey, connections);
   const registry = host.get(metricsKey)?.registry;
-  if (registry) queueMetrics(registry, copies);
-  return copies;
+  if (registry) queueMetrics(registry, [...connections]);
+  return connections;
 }

@@ -1,117 +1,118 @@
-import { once } from "node:events";
-import { setImmediate } from "node:timers/promises";
-import { type Job as StoredJob, UnrecoverableError, WaitingError, Worker } from "bullmq";
-import { messageOf } from "cortado/errors";
-import { finishesWithin, LockError, type WorkerCall } from "cortado/plugin";
-import { openRedis, RedisTarget } from "cortado/redis";
-import { givenId, type PayloadCodec, payloadOf, queuePrefix, readTrace, storedName } from "./format.js";
-import type { JobWorkerOptions } from "./types.js";
+import { LockError, outsideCalls, type WorkerCall } from "cortado/plugin";
+import { type PayloadCodec, readOrRaw } from "./format.js";
+import { toPlainJson } from "./json.js";
+import type { JobStore, Outcome, StoredJob, TakenJob } from "./stores/store.js";
+import type { JobWorkerOptions, RunningJob } from "./types.js";
 
-/** A job that has stalled this often is probably what crashes its consumers, so it goes to the failed set. */
-const maxStalledCount = 5;
-/** How long a stopping consumer waits for Redis to take its last commands. */
-const lastWriteMs = 1000;
+/** How often a worker with jobs in progress asks whether any was cancelled. */
+const pollCancelledMs = 500;
 
-/** Blocks only briefly, so that a connection which has gone silent can be told from a queue which is empty. */
-class ShortPollWorker<T> extends Worker<T> {
-  override get maximumBlockTimeout(): number {
-    return RedisTarget.maxBlockMs / 1000;
-  }
+interface Running {
+  readonly call: WorkerCall;
+  readonly instance: string;
+  cancelled: boolean;
 }
 
-/** @internal Takes jobs until the owner's signal aborts, and then lets those in progress finish. */
+export interface QueueParts {
+  readonly name: string;
+  readonly store: JobStore;
+  readonly codec: PayloadCodec;
+  readonly maxBytes: number;
+}
+
+/** Runs each job of a queue as a cycle, until the owner's signal aborts. */
 export async function consumeJobs<T>(
-  queue: string,
-  target: RedisTarget,
-  codec: PayloadCodec,
-  { run, retryIf, concurrency = 1, leaseMs = 30_000 }: JobWorkerOptions<T>,
+  queue: QueueParts,
+  options: JobWorkerOptions<T>,
   owner: WorkerCall,
 ): Promise<void> {
-  const { worker: runner, log, name } = owner;
-  const active = new Map<StoredJob, { done: Promise<unknown>; call?: WorkerCall }>();
-  const putBack = (job: StoredJob): Promise<unknown> =>
-    finishesWithin(lastWriteMs, job.moveToWait(job.token as string)).catch(() => {});
-  // Once the worker stops or its own lock is lost, a job that is cut short has not used up an attempt.
-  const cutShort = (): boolean => runner.overran.aborted || owner.abortReason instanceof LockError;
+  const { store, codec, maxBytes } = queue;
+  const { retryIf, saveResult, onLastFailure, concurrency = 1, leaseMs = 30_000 } = options;
+  const { worker, log, name } = owner;
+  const running = new Map<string, Running>();
+  const hooks = new Set<Promise<unknown>>();
 
-  async function work(job: StoredJob<T>, entry: { call?: WorkerCall }): Promise<void> {
-    if (owner.abortReason) return putBack(job).then(() => Promise.reject(new WaitingError()));
-    const headers = readTrace(job.opts.telemetry);
-    const id = givenId(job.id as string);
-    let readable = true;
+  const isStopping = (): boolean => owner.abortReason !== undefined;
+  const storable = (what: string, value: unknown): unknown => {
+    const json = value === undefined ? undefined : toPlainJson(value);
+    const bytes = Buffer.byteLength(JSON.stringify(json) ?? "");
+    if (bytes > maxBytes) throw new RangeError(`the ${what} has ${bytes} bytes, and maxBytes is ${maxBytes}`);
+    return json;
+  };
+
+  async function run(job: TakenJob): Promise<Outcome> {
+    if (job.cancelled) return { kind: "cancelled" };
+    if (isStopping()) return { kind: "interrupted" };
+    const { id, context: headers } = job;
+    const tenant = typeof headers?.tenant === "string" ? headers.tenant : undefined;
+    let entry: Running | undefined;
+    let result: unknown;
+    // Neither data that cannot be read nor a result that cannot be kept gets better with another try.
+    let retry = true;
     try {
-      await runner.cycle({ attempt: job.attemptsMade + 1, headers }, async (call) => {
-        entry.call = call;
+      await worker.cycle({ attempt: job.attempts + 1, headers, tenant }, async (call) => {
+        entry = { call, instance: job.instance, cancelled: false };
+        running.set(id, entry);
         call.addLogFields({ jobId: id });
-        readable = false;
-        const data = (await codec.read(payloadOf(queue, job))) as T;
-        readable = true;
-        return run({ id, data }, call);
+        retry = false;
+        const data = (await codec.read(job.payload)) as T;
+        retry = true;
+        const progress = async (value: unknown): Promise<void> => job.saveProgress(storable("progress", value));
+        // Not enumerable, so that a job is still `{ id, data }` to whoever logs or compares it.
+        const returned = await options.run(
+          Object.defineProperty({ id, data }, "progress", { value: progress }) as RunningJob<T>,
+          call,
+        );
+        retry = !saveResult;
+        if (saveResult) result = storable("result", returned);
       });
+      return entry?.cancelled ? { kind: "cancelled" } : { kind: "completed", result };
     } catch (error) {
-      if (cutShort()) return putBack(job).then(() => Promise.reject(new WaitingError()));
-      if (!readable || retryIf?.(error) === false) throw new UnrecoverableError(messageOf(error));
-      // BullMQ reads the message of whatever it is given.
-      throw error instanceof Error ? error : new Error(messageOf(error));
+      if (entry?.cancelled) return { kind: "cancelled" };
+      // Once the worker stops or its own lock is lost, a job that is cut short has not used up an attempt.
+      if (worker.overran.aborted || owner.abortReason instanceof LockError) return { kind: "interrupted" };
+      return { kind: "failed", error, retry: retry && wantsRetry(error) };
+    } finally {
+      if (running.get(id) === entry) running.delete(id);
     }
   }
 
-  function process(job: StoredJob<T>): Promise<void> {
-    const entry: { done: Promise<void>; call?: WorkerCall } = { done: Promise.resolve() };
-    active.set(job, entry);
-    entry.done = work(job, entry).finally(() => active.delete(job));
-    return entry.done;
-  }
-
-  const connection = await openRedis(target, { purpose: "consumer", prefixed: false });
-  connection.on("error", () => {});
-  const worker = new ShortPollWorker<T>(storedName(queue, connection.isCluster), process, {
-    connection,
-    prefix: queuePrefix(target.keyPrefix),
-    concurrency,
-    lockDuration: leaseMs,
-    stalledInterval: Math.ceil(leaseMs / 2),
-    maxStalledCount,
-    drainDelay: RedisTarget.maxBlockMs / 1000,
-    runRetryDelay: 1000,
-    skipVersionCheck: true,
-    autorun: false,
-  });
-  let warnedMs = Number.NEGATIVE_INFINITY;
-  worker.on("error", (err) => {
-    // An outage brings an error with each attempt to reconnect.
-    if (owner.abortReason || performance.now() - warnedMs < 30_000) return;
-    warnedMs = performance.now();
-    log.warn({ worker: name, err }, "the job queue has trouble with Redis");
-  });
-  worker.on("stalled", (jobId) => log.warn({ worker: name, jobId }, "a job's consumer vanished; it will run again"));
-  worker.on("lockRenewalFailed", (ids) => {
-    for (const [{ id = "" }, { call }] of active) {
-      if (ids.includes(id)) call?.abort(new LockError("lost", `${queue}:${id}`, undefined));
+  function wantsRetry(error: unknown): boolean {
+    try {
+      return retryIf?.(error) !== false;
+    } catch (err) {
+      log.error({ worker: name, err }, "retryIf failed");
+      return true;
     }
-  });
-
-  async function start(): Promise<void> {
-    await worker.waitUntilReady();
-    // Without its check of the version, which writes to the console, BullMQ rounds each delay up to whole seconds.
-    const blocking = worker.getBackend().blockingConnection;
-    if (blocking) blocking.capabilities.canDoubleTimeout = (target.version ?? 6) >= 6;
-    await worker.run();
   }
 
+  function gaveUp({ id, payload }: StoredJob, error: unknown): void {
+    if (!onLastFailure) return;
+    const hook: Promise<unknown> = readOrRaw(codec, payload)
+      .then((data) => onLastFailure({ id, data: data as T }, error))
+      .catch((err) => log.error({ worker: name, jobId: id, err }, "onLastFailure failed"))
+      .finally(() => hooks.delete(hook));
+    hooks.add(hook);
+  }
+
+  async function abortCancelled(): Promise<void> {
+    if (running.size === 0) return;
+    // The worker itself warns of an outage.
+    const cancelled = new Set(await store.cancelledInstances().catch(() => []));
+    for (const entry of running.values()) {
+      if (!cancelled.has(entry.instance)) continue;
+      entry.cancelled = true;
+      entry.call.cancel("the job was cancelled");
+    }
+  }
+
+  const leaseLost = (id: string): void =>
+    running.get(id)?.call.abort(new LockError("lost", `${queue.name}:${id}`, undefined));
+  const poll = outsideCalls(() => setInterval(abortCancelled, pollCancelledMs));
   try {
-    await Promise.race([start(), owner.signal.aborted || once(owner.signal, "abort")]);
+    await store.consume({ concurrency, leaseMs, owner, run, gaveUp, leaseLost });
   } finally {
-    await worker.pause(true);
-    // Commands are answered in order, so after one more, what was fetched has come and what was finished is recorded.
-    do {
-      await Promise.allSettled([...active.values()].map(({ done }) => done));
-      await setImmediate();
-      if (connection.status === "ready")
-        await finishesWithin(lastWriteMs, connection.exists(worker.toKey("meta"))).catch(() => {});
-      await setImmediate();
-    } while (active.size > 0);
-    await worker.close(true);
-    connection.disconnect();
+    clearInterval(poll);
+    await Promise.all(hooks);
   }
 }

@@ -5,8 +5,8 @@ import { StructSchema } from "@bufbuild/protobuf/wkt";
 import fc from "fast-check";
 import { z } from "zod";
 import { NoteSchema } from "../../../../test/gen/echo_pb.js";
-import { givenId, payloadOf, storedId } from "./format.js";
 import { payloadCodec } from "./payload.js";
+import { givenId, payloadOf, storedId } from "./stores/bullmq-format.js";
 
 async function carry(schema, data) {
   const codec = payloadCodec(schema);

@@ -17,12 +17,12 @@ export const jobsPlugin = (options: JobsOptions): Plugin =>
       host.afterSetup(async () => {
         const consumed = host.workers.flatMap((worker): JobQueue<unknown>[] => Object(worker)[consumedQueue] ?? []);
         const declared = [...new Set([...(options.queues ?? []), ...consumed])];
-        const queues = declared.length > 0 ? await (await import("./attach.js")).attachQueues(host, declared) : [];
+        const connections = declared.length > 0 ? await (await import("./attach.js")).attachQueues(host, declared) : [];
         host.get(dashboardKey)?.addPanel({
           title: "Queues",
-          description: "Durable jobs in Redis",
+          description: "Jobs that wait, run and have failed",
           emptyText: "Queues that the app consumes or lists appear here.",
-          read: async () => Promise.all(queues.map((await import("./panel.js")).describeQueue)),
+          read: async () => Promise.all([...connections].map((await import("./panel.js")).describeQueue)),
         });
       });
     },

@@ -1,227 +1,235 @@
 import type { DescMessage, MessageInitShape, MessageShape } from "@bufbuild/protobuf";
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import type { Queue } from "bullmq";
-import type { Logger } from "cortado/log";
 import {
-  Code,
   checkFunction,
   checking,
   checkKeys,
   checkNumber,
   createKey,
   currentCall,
-  lazy,
   type NumberRange,
+  outboxKey,
+  type PluginHost,
   randomId,
-  StatusError,
+  SettingsError,
   type WorkerCall,
   type WorkerDefinition,
+  warnIfSeveralProcesses,
+  withOptionalPeers,
 } from "cortado/plugin";
-import { RedisTarget } from "cortado/redis";
+import { RedisTarget, redisTargetKey } from "cortado/redis";
 import { injectTraceContext } from "cortado/telemetry";
+import { QueueConnection } from "./connection.js";
 import { consumedQueue } from "./consumed-queue.js";
-import { EnqueueError } from "./enqueue-error.js";
-import { givenId, jobName, type Payload, type PayloadCodec, payloadOf, storedId, storeTrace } from "./format.js";
+import { type Payload, type PayloadCodec, readOrRaw } from "./format.js";
 import { isJobSchema, type JobSchema, payloadCodec } from "./payload.js";
-import type { NewJob, Producer } from "./producer.js";
-import type { EnqueueOptions, FailedJob, JobCounts, JobQueueOptions, JobToEnqueue, JobWorkerOptions } from "./types.js";
+import type { JobRules, JobStore, NewJob } from "./stores/store.js";
+import type {
+  EnqueueOptions,
+  FailedJob,
+  JobCounts,
+  JobQueueOptions,
+  JobStatus,
+  JobToEnqueue,
+  JobWorkerOptions,
+  TransactionOption,
+} from "./types.js";
 
-const loadProducer = lazy(() => import("./producer.js"));
-
-/** The copies of its queues that an app has connected. */
-export const queueCopiesKey = createKey<ReadonlySet<object>>("queue copies");
+/** An app's connection to each of its queues. */
+export const connectionsKey = createKey<ReadonlyMap<object, QueueConnection>>("queue connections");
 
 /** Durable jobs, kept in Redis by BullMQ. `enqueue` takes an `Input`, and a worker gets a `T`. It connects on first use. */
 export class JobQueue<T, Input = T> {
   /** The name that producers and workers find the queue by. */
   readonly name: string;
   readonly #options: JobQueueOptions;
+  readonly #rules: JobRules;
+  readonly #maxBytes: number;
   readonly #codec: PayloadCodec;
-  /** The queue's own Redis, or in an app's copy, the app's. */
-  #target: RedisTarget | undefined;
-  /** Each running app has a copy of the queue, with its own connection. */
-  readonly #copies = new Set<JobQueue<T, Input>>();
-  #opened: Promise<Producer> | undefined;
+  /** For code without an app, if the queue has a `redisUrl`. */
+  readonly #own: QueueConnection | undefined;
+  /** One for each running app. */
+  readonly #attached = new Set<QueueConnection>();
 
   /** @internal */
   constructor(name: string, options: JobQueueOptions, codec: PayloadCodec) {
+    const { attempts = 5, maxAttempts = attempts, backoffMs = 1000, initialBackoffMs = backoffMs } = options;
+    const { keepCompleted = 1000, keepFailed = 10_000, maxBytes = 2 ** 20, redisUrl } = options;
     this.name = name;
     this.#options = options;
+    this.#rules = { maxAttempts, initialBackoffMs, keepCompleted, keepFailed };
+    this.#maxBytes = maxBytes;
     this.#codec = codec;
-    if (options.redisUrl !== undefined) this.#target = new RedisTarget(options.redisUrl, redisOptionsOf(options));
+    const redis = redisUrl === undefined ? undefined : new RedisTarget(redisUrl, redisOptionsOf(options));
+    this.#own = redis && new QueueConnection({ name, rules: this.#rules, redis, logged: true });
   }
 
-  /** Resolves to the job's ID once Redis has it. Otherwise it rejects with an `EnqueueError`, which can `retry()`. */
-  async enqueue(data: Input, options: EnqueueOptions = {}): Promise<string> {
+  /**
+   * Resolves to the job's ID once Redis has it, or rejects with an `EnqueueError`, which can `retry()`. Inside a
+   * transaction of `cortado/postgres`, the job is added if and when that commits.
+   */
+  async enqueue(data: Input, options: EnqueueOptions & TransactionOption = {}): Promise<string> {
     const job = await checking(`a job for "${this.name}"`, async () => {
-      checkKeys(options, ["id", "delayMs"]);
-      return this.#job(await this.#codec.write(data), options, storeTrace(injectTraceContext()));
+      checkKeys(options, ["id", "delayMs", "tx", "group"]);
+      return this.#job(await this.#codec.write(data), options, currentContext());
     });
-    return (await this.#current().#add([job]))[0] as string;
+    return (await this.#current().add([job], options.tx))[0] as string;
   }
 
   /** Adds jobs in order, with few round trips, and resolves to their IDs. If one is refused, none is added. */
-  async enqueueMany(jobs: Iterable<JobToEnqueue<Input>>): Promise<string[]> {
-    const trace = storeTrace(injectTraceContext());
+  async enqueueMany(jobs: Iterable<JobToEnqueue<Input>>, options: TransactionOption = {}): Promise<string[]> {
+    checkKeys(options, ["tx"]);
+    const context = currentContext();
     const prepare = (job: JobToEnqueue<Input>, index: number): Promise<NewJob> =>
       checking(`job ${index} for "${this.name}"`, async () => {
         if (!("data" in Object(job))) throw new TypeError("enqueueMany() takes a list of { data, id?, delayMs? }");
-        checkKeys(job, ["data", "id", "delayMs"]);
-        return this.#job(await this.#codec.write(job.data), job, trace);
+        checkKeys(job, ["data", "id", "delayMs", "group"]);
+        return this.#job(await this.#codec.write(job.data), job, context);
       });
-    return this.#current().#add(await Promise.all([...jobs].map(prepare)));
+    return this.#current().add(await Promise.all([...jobs].map(prepare)), options.tx);
   }
 
   /** The worker that consumes this queue, for `app.worker` or a supervisor. */
   worker(given: JobWorkerOptions<T>): WorkerDefinition {
-    const { name = this.name, run, concurrency, leaseMs, retryIf: _, ...options } = given;
+    const { name = this.name, run, concurrency, leaseMs, retryIf, saveResult: _, onLastFailure, ...options } = given;
     checking(`the worker "${name}"`, () => {
       // The supervisor checks the other names.
-      checkKeys(given, ["concurrency", "leaseMs", "retryIf"] as string[], { warn() {} });
+      checkKeys(given, ["concurrency", "leaseMs", "retryIf", "saveResult", "onLastFailure"] as string[], { warn() {} });
       checkFunction("run", run);
+      if (onLastFailure !== undefined) checkFunction("onLastFailure", onLastFailure);
       checkOptional("concurrency", concurrency, { min: 1, whole: true });
       checkOptional("leaseMs", leaseMs, { min: 100, max: 2 ** 31 - 1, whole: true });
     });
     const consume = async (call: WorkerCall): Promise<void> => {
-      const { consumeJobs } = await import("./consumer.js");
-      await consumeJobs(this.name, this.#current().#redis(), this.#codec, given, call);
+      const [{ consumeJobs }, store] = await Promise.all([import("./consumer.js"), this.#current().open()]);
+      await consumeJobs({ name: this.name, store, codec: this.#codec, maxBytes: this.#maxBytes }, given, call);
     };
     return { ...options, name, consumes: "jobs", [consumedQueue]: this, run: consume } as WorkerDefinition;
   }
 
+  /** A job's state, progress and result, for as long as it is kept. */
+  async get(id: string): Promise<JobStatus<T> | undefined> {
+    const found = await this.#use((store) => store.get(id));
+    if (!found) return undefined;
+    const { payload, ...status } = found;
+    return { ...status, data: (await readOrRaw(this.#codec, payload)) as T };
+  }
+
+  /** Keeps a waiting job from running, and aborts a running one's signal. Resolves to whether it had yet to finish. */
+  cancel(id: string): Promise<boolean> {
+    return this.#use((store) => store.cancel(id));
+  }
+
+  /** Deletes a job, unless it is running. Resolves to whether it is gone. */
+  remove(id: string): Promise<boolean> {
+    return this.#use((store) => store.remove(id));
+  }
+
   /** How many jobs are in each state. */
-  async counts(): Promise<JobCounts> {
-    const states = ["waiting", "delayed", "active", "completed", "failed"] as const;
-    const counts = await this.#use((queue) => queue.getJobCounts(...states));
-    return Object.fromEntries(states.map((state) => [state, counts[state] ?? 0])) as JobCounts;
+  counts(): Promise<JobCounts> {
+    return this.#use((store) => store.counts());
   }
 
   /** The jobs whose last attempt failed, newest first. */
   async failed(limit = 100): Promise<FailedJob<T>[]> {
     checkNumber("limit", limit, { min: 1, whole: true });
-    const jobs = await this.#use((queue) => queue.getFailed(0, limit - 1));
-    const describe = async (job: (typeof jobs)[number]): Promise<FailedJob<T>> => ({
-      id: givenId(job.id as string),
-      // Data that does not fit the schema may be why the job failed.
-      data: (await (async () => this.#codec.read(payloadOf(this.name, job)))().catch(() => job.data)) as T,
-      attempts: job.attemptsMade,
-      error: job.failedReason ?? "",
-    });
-    return Promise.all(jobs.map(describe));
-  }
-
-  /** @internal How long the job that is next in line has been due, or 0. */
-  async oldestAgeMs(): Promise<number> {
-    const [job] = await this.#use((queue) => queue.getJobs("wait", 0, 0, true));
-    return job ? Math.max(0, Date.now() - job.timestamp - (job.opts.delay ?? 0)) : 0;
+    return this.describeFailed(await this.#use((store) => store.failed(limit)));
   }
 
   /** Gives every failed job one more attempt. */
   retryFailed(): Promise<void> {
-    return this.#use((queue) => queue.retryJobs({ state: "failed" }));
+    return this.#use((store) => store.retryFailed());
   }
 
   /** Deletes the jobs that are waiting or delayed. */
   purge(): Promise<void> {
-    return this.#use((queue) => queue.drain(true));
+    return this.#use((store) => store.purge());
   }
 
   /** Closes the producer's connection. An app does this for its queues. */
   async close(): Promise<void> {
-    const opening = this.#opened;
-    this.#opened = undefined;
-    await (await opening?.catch(() => undefined))?.close();
-    await Promise.all([...this.#copies].map((copy) => copy.close()));
+    await Promise.all([this.#own, ...this.#attached].map((connection) => connection?.close()));
   }
 
-  /** @internal Makes an app's copy of the queue, and connects it. `detach` closes it. */
-  async attach(
-    appRedis: RedisTarget | undefined,
-    log: Logger,
-  ): Promise<{ copy: JobQueue<T, Input>; detach(): Promise<void> }> {
-    const copy = new JobQueue<T, Input>(this.name, this.#options, this.#codec);
-    const changes = redisOptionsOf(this.#options);
-    if (this.#target) copy.#target = this.#target.with({ log, ...changes });
-    else copy.#target = Object.keys(changes).length === 0 ? appRedis : appRedis?.with(changes);
-    await copy.#open();
-    this.#copies.add(copy);
-    const detach = async (): Promise<void> => {
-      this.#copies.delete(copy);
-      await copy.close();
-      if (this.#copies.size === 0) await this.close();
-    };
-    return { copy, detach };
+  /** @internal */
+  listGroup(group: string, before: string | undefined, limit: number): Promise<string[]> {
+    return this.#use((store) => store.listGroup(group, before, limit));
   }
 
-  /** The copy of the current call's app, or else of the only app. */
-  #current(): JobQueue<T, Input> {
-    const [first = this, ...others] = this.#copies;
-    if (others.length === 0) return first;
-    const own = currentCall()?.app?.get(queueCopiesKey);
-    const copy = [first, ...others].find((each) => own?.has(each));
-    if (copy || this.#target) return copy ?? this;
-    throw new Error(
-      `several running apps have the queue "${this.name}": use it in a handler or a worker of one of them`,
+  /** @internal */
+  describeFailed(jobs: Awaited<ReturnType<JobStore["failed"]>>): Promise<FailedJob<T>[]> {
+    return Promise.all(
+      jobs.map(async ({ id, payload, attempts, error }) => ({
+        id,
+        data: (await readOrRaw(this.#codec, payload)) as T,
+        attempts,
+        error,
+      })),
     );
   }
 
-  #job(payload: Payload, { id = randomId(), delayMs }: EnqueueOptions, telemetry: NewJob["opts"]["telemetry"]): NewJob {
-    const { attempts = 5, maxAttempts = attempts, backoffMs = 1000, initialBackoffMs = backoffMs } = this.#options;
-    const { keepCompleted = 1000, keepFailed = 10_000, maxBytes = 2 ** 20 } = this.#options;
+  /** @internal Connects the queue for an app, until that stops. In development it needs no Redis. */
+  async attach(host: PluginHost): Promise<QueueConnection> {
+    const { redisUrl } = this.#options;
+    const changes = redisOptionsOf(this.#options);
+    const apps = Object.keys(changes).length === 0 ? host.get(redisTargetKey) : host.get(redisTargetKey)?.with(changes);
+    const redis = redisUrl === undefined ? apps : new RedisTarget(redisUrl, { log: host.log, ...changes });
+    if (!redis && host.app.mode !== "development") {
+      throw new SettingsError(
+        `the queue "${this.name}" has no Redis: set REDIS_URL. Only development and tests keep jobs in memory.`,
+      );
+    }
+    if (!redis) warnIfSeveralProcesses(`each keeps its own jobs for the queue "${this.name}": set REDIS_URL`);
+    const outbox = host.get(outboxKey);
+    const connection = new QueueConnection({
+      name: this.name,
+      rules: this.#rules,
+      redis,
+      logged: redis !== apps,
+      outbox,
+    });
+    await withOptionalPeers(`The queue "${this.name}"`, ["bullmq", "ioredis"], () => connection.open());
+    this.#attached.add(connection);
+    const stop = async (): Promise<void> => {
+      this.#attached.delete(connection);
+      await connection.close();
+      if (this.#attached.size === 0) await this.close();
+    };
+    host.manage({ name: `queue ${this.name}`, stop });
+    return connection;
+  }
+
+  /** The connection of the current call's app, or else of the only app, or else the queue's own. */
+  #current(): QueueConnection {
+    const ofApp = currentCall()?.app?.get(connectionsKey)?.get(this);
+    const [only] = this.#attached.size === 1 ? this.#attached : [];
+    const connection = (ofApp && this.#attached.has(ofApp) ? ofApp : only) ?? this.#own;
+    if (connection) return connection;
+    throw new Error(
+      this.#attached.size > 0
+        ? `several running apps have the queue "${this.name}": use it in a handler or a worker of one of them`
+        : `the queue "${this.name}" has no Redis: give it a redisUrl, or list it in the queues of an app that is running`,
+    );
+  }
+
+  async #use<R>(command: (store: JobStore) => Promise<R>): Promise<R> {
+    return this.#current().use(command);
+  }
+
+  #job(payload: Payload, { id = randomId(), delayMs, group }: EnqueueOptions, context: NewJob["context"]): NewJob {
     checkOptional("delayMs", delayMs, { min: 0, whole: true });
     if (typeof id !== "string" || id === "" || id.length > 256) {
       throw new TypeError("id must be text of 1 to 256 characters");
     }
     const bytes = Buffer.byteLength(JSON.stringify(payload.json));
-    if (bytes > maxBytes) throw new RangeError(`the data has ${bytes} bytes, and maxBytes is ${maxBytes}`);
-    const opts = {
-      jobId: storedId(id),
-      delay: delayMs,
-      attempts: maxAttempts,
-      backoff: { type: "exponential", delay: initialBackoffMs, jitter: 0.2 },
-      removeOnComplete: keepCompleted,
-      removeOnFail: keepFailed,
-      telemetry,
-    };
-    return { name: jobName(this.name, payload), data: payload.json, opts };
+    if (bytes > this.#maxBytes) throw new RangeError(`the data has ${bytes} bytes, and maxBytes is ${this.#maxBytes}`);
+    return { id, payload, context, dueMs: delayMs ? Date.now() + delayMs : undefined, group };
   }
+}
 
-  async #add(jobs: readonly NewJob[]): Promise<string[]> {
-    const ids = jobs.map(({ opts }) => givenId(opts.jobId as string));
-    const producer = await this.#open();
-    try {
-      await producer.add(jobs);
-    } catch (cause) {
-      throw new EnqueueError(this.name, ids, () => this.#add(jobs), cause);
-    }
-    return ids;
-  }
-
-  #redis(): RedisTarget {
-    if (this.#target) return this.#target;
-    throw new Error(
-      `the queue "${this.name}" has no Redis: give it a redisUrl, or set REDIS_URL and list it in the queues of an app that is running`,
-    );
-  }
-
-  #open(): Promise<Producer> {
-    const target = this.#redis();
-    // An app logs the outages of its own Redis.
-    this.#opened ??= loadProducer()
-      .then(({ Producer }) => Producer.open(this.name, target, this.#options.redisUrl !== undefined))
-      .catch((error) => {
-        this.#opened = undefined;
-        throw error;
-      });
-    return this.#opened;
-  }
-
-  async #use<R>(command: (queue: Queue) => Promise<R>): Promise<R> {
-    const { queue } = await this.#current().#open();
-    return command(queue).catch((cause) => {
-      throw new StatusError(Code.Unavailable, "the job queue is unavailable", { cause, fields: { queue: this.name } });
-    });
-  }
+function currentContext(): NewJob["context"] {
+  const tenant = currentCall()?.tenant;
+  return tenant === undefined ? injectTraceContext() : { ...injectTraceContext(), tenant };
 }
 
 const redisKeys = ["keyPrefix", "timeoutMs", "log", ...RedisTarget.optionNames];

@@ -1,4 +1,4 @@
-import type { WorkerCall, WorkerOptions } from "cortado/plugin";
+import type { SqlTransaction, WorkerCall, WorkerOptions } from "cortado/plugin";
 import type { RedisClusterOptions } from "cortado/redis";
 
 /** An app gives a queue its own Redis settings, unless `redisUrl` is set here. */
@@ -21,12 +21,20 @@ export interface JobQueueOptions extends RedisClusterOptions {
   maxBytes?: number;
 }
 
+/** A PostgreSQL transaction that jobs commit with. */
+export interface TransactionOption {
+  /** One that you opened yourself. Inside `db.transaction()` none is needed. */
+  tx?: SqlTransaction | undefined;
+}
+
 /** When a job runs, and what keeps it from being added twice. */
 export interface EnqueueOptions {
   /** While a job with this ID is kept, another with the same ID is not added. */
   id?: string;
   /** How long the job waits before its first attempt. */
   delayMs?: number;
+  /** @internal Lists it for `listGroup`. */
+  group?: string;
 }
 
 /** One job for `enqueueMany`. */
@@ -41,6 +49,29 @@ export interface Job<T> {
   readonly id: string;
   /** What was enqueued. */
   readonly data: T;
+}
+
+/** A job while its worker runs it. */
+export interface RunningJob<T> extends Job<T> {
+  /** Saves how far it has come, as JSON, for `get` to show on any replica. */
+  progress(value: unknown): Promise<void>;
+}
+
+/** Where a job stands. */
+export type JobState = keyof JobCounts | "cancelled";
+
+/** A job as `get` finds it. */
+export interface JobStatus<T> extends Job<T> {
+  /** A running job that is cancelled stays `active` until it has stopped. */
+  readonly state: JobState;
+  /** How many of its attempts have ended. */
+  readonly attempts: number;
+  /** What it last gave to `progress`. */
+  readonly progress: unknown;
+  /** What `run` returned, if the worker has `saveResult`. */
+  readonly result: unknown;
+  /** The message of its last failure. */
+  readonly error: string | undefined;
 }
 
 /** A job whose last attempt failed. */
@@ -59,11 +90,15 @@ export interface JobWorkerOptions<T> extends Omit<WorkerOptions, "name"> {
   /** The queue's name by default. */
   name?: string;
   /** One cycle. A job may run more than once. */
-  run(job: Job<T>, call: WorkerCall): unknown;
+  run(job: RunningJob<T>, call: WorkerCall): unknown;
   /** How many jobs run at once in this worker. 1 by default. */
   concurrency?: number;
   /** How long a job stays with a consumer that died. 30 seconds by default. */
   leaseMs?: number;
   /** `false` sends the job to the failed set at once. */
   retryIf?(error: unknown): boolean;
+  /** Keeps what `run` returns, as JSON, for `get`. */
+  saveResult?: boolean;
+  /** Gets a job that has gone to the failed set, and its last error. */
+  onLastFailure?(job: Job<T>, error: unknown): unknown;
 }
