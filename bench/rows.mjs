@@ -1,5 +1,6 @@
 // Everything that the benchmark measures, by the name that `--rows` takes.
 import { bursts } from "./measure/bursts.mjs";
+import { clientRows } from "./measure/client.mjs";
 import { connections } from "./measure/connections.mjs";
 import { backlog, events } from "./measure/events.mjs";
 import { idempotent } from "./measure/idempotent.mjs";
@@ -57,6 +58,7 @@ export const races = {
 /** Each takes the run's options, and gives rows for the tables of report/tables.mjs. */
 export const rows = {
   ...Object.fromEntries(Object.entries(races).map(([name, spec]) => [name, (options) => race(spec, options)])),
+  ...clientRows,
   codec: (options) => inProcess("codec", options),
   chain: (options) => inProcess("chain", options),
   plan: (options) => inProcess("plan", options),

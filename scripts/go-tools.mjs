@@ -19,6 +19,7 @@ const forConformance = [
   conformanceModule.replace("@", "/cmd/connectconformance@"),
   "github.com/summerwind/h2spec/cmd/h2spec@v2.2.1+incompatible",
   "google.golang.org/grpc/interop/client@v1.85.0",
+  "google.golang.org/grpc/interop/server@v1.85.0",
 ];
 
 // With no optimizing, no debug data and little garbage collection, the build takes two fifths less time.

@@ -8,6 +8,7 @@ const tables = {
     keys: 2,
     header: ["Work", "Server", "A second", "Spread", "p99", "CPU each", "Memory", "Busy: server, load", "Limit"],
   },
+  clients: { title: "Clients", keys: 2, header: ["Work", "Client", "A second", "Spread", "CPU each", "Busy"] },
   codec: { title: "Decoding and encoding", keys: 2, header: ["Format", "Codec", "Time", "Spread"] },
   chain: { title: "The default chain", keys: 1, header: ["Part", "A call", "Spread"] },
   plan: { title: "Plans, per builder", keys: 2, header: ["Shape", "Step", "Of 1,000", "Of 10,000", "Spread"] },

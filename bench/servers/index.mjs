@@ -5,6 +5,7 @@ const bare = { bare: true, opens: ["grpc"] };
 export const servers = {
   cortado: server("Cortado", "cortado"),
   cortadoOnNode: server("Cortado on node:http2", "cortado", { env: { HTTP2_TRANSPORT: "node" } }),
+  cortadoRelay: server("Cortado", "cortado-relay"),
   cortadoSocket: server("Cortado", "cortado-socket"),
   ws: server("bare ws", "ws", { bare: true, opens: ["http"] }),
   cortadoMcp: server("Cortado", "cortado-mcp"),

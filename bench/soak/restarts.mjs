@@ -5,24 +5,7 @@ import { httpCall, openSession } from "../support/clients.mjs";
 import { whole } from "../support/format.mjs";
 import { startServer } from "../support/server.mjs";
 import { startNginx } from "./nginx.mjs";
-import { comesTrue, echoOverGrpc, echoOverHttp, finding, times } from "./support.mjs";
-
-// The default of 7 s would only make the run longer.
-const replica = { file: "bench/soak/server.mjs", env: { GRPC_GRACEFUL_DURATION_IN_SECONDS: "1" } };
-
-/** Calls from 16 loops, and never retries. `finish()` gives the count of calls, and the failures. */
-function keepCalling(call) {
-  const tally = { calls: 0, failures: [] };
-  let running = true;
-  const loops = times(16, async () => {
-    for (; running; tally.calls++) await call().catch((error) => tally.failures.push(error.message));
-  });
-  return async function finish() {
-    running = false;
-    await loops;
-    return tally;
-  };
-}
+import { comesTrue, echoOverGrpc, echoOverHttp, finding, keepCalling, replica } from "./support.mjs";
 
 const isReady = async ({ http }) => (await httpCall(http, "/readycheck").catch(() => ({}))).status === 200;
 

@@ -9,6 +9,7 @@ const titles = {
   endurance: "Mixed calls, cancellations and reconnects",
   streams: "Open streams",
   restarts: "Rolling restarts behind nginx",
+  replicas: "Rolling restarts under our own client",
   abuse: "Floods and oversized input",
   floods: "Floods of HTTP/2 frames",
   fuzz: "HTTP/2 under random input",

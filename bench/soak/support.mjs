@@ -91,3 +91,20 @@ export function testsPass(node, part, env = process.env) {
   if (status !== 0) console.error(stdout);
   return status === 0;
 }
+
+// The default of 7 s would only make the run longer.
+export const replica = { file: "bench/soak/server.mjs", env: { GRPC_GRACEFUL_DURATION_IN_SECONDS: "1" } };
+
+/** Calls from 16 loops, and never retries. `finish()` gives the count of calls, and the failures. */
+export function keepCalling(call) {
+  const tally = { calls: 0, failures: [] };
+  let running = true;
+  const loops = times(16, async () => {
+    for (; running; tally.calls++) await call().catch((error) => tally.failures.push(error.message));
+  });
+  return async function finish() {
+    running = false;
+    await loops;
+    return tally;
+  };
+}

@@ -1,6 +1,6 @@
 // Runs the Connect conformance suite, grpc-go's interop client and h2spec against ordinary Cortado apps, MCP's suite
 // against one with tools, and protobuf's own suite against the codecs. `node test/conformance/run.mjs connect`,
-// `interop`, `h2spec`, `mcp` or `protobuf` runs one.
+// `interop`, `h2spec`, `mcp` or `protobuf` runs one. `client` runs our client: in the Connect suite, and against grpc-go's server.
 // The first two run on both HTTP/2 transports, unless HTTP2_TRANSPORT names one. Arguments after `connect` go to its
 // runner, and `protobuf --verbose` lists every failure.
 import { execFileSync, spawn, spawnSync } from "node:child_process";
@@ -13,6 +13,7 @@ import { runProtobuf } from "./protobuf.mjs";
 
 const root = resolve(import.meta.dirname, "../..");
 const connectCases = 3820;
+const connectClientCases = 646;
 const interopCases = [
   ...["empty_unary", "large_unary", "client_streaming", "server_streaming", "ping_pong", "empty_stream"],
   ...["timeout_on_sleeping_server", "cancel_after_begin", "cancel_after_first_response", "status_code_and_message"],
@@ -45,18 +46,29 @@ function generateSuiteCode() {
   generate(protos);
 }
 
-function runConnect(transport, extra) {
-  const flags = ["--mode", "server", "--conf", join(import.meta.dirname, "features.yaml")];
+/** Runs the Connect suite with one of our programs, in the role that `mode` names. */
+function runConnect({ mode, features, program, cases, transport, title }, extra) {
+  const flags = ["--mode", mode, "--conf", join(import.meta.dirname, features)];
   // A server gets ten seconds to start, which is too little for several at once on a small machine.
   flags.push("--max-servers", String(Math.ceil(availableParallelism() / 2)), ...extra);
-  const command = [...flags, "--", process.execPath, ...server("connect-server.ts")];
+  const command = [...flags, "--", process.execPath, ...server(program)];
   const options = { ...using(transport), encoding: "utf8", stdio: ["ignore", "pipe", "inherit"], maxBuffer: 2 ** 28 };
   const { status, stdout } = spawnSync(join(bin, "connectconformance"), command, options);
   const passed = Number(/(\d+) passed/.exec(stdout)?.[1] ?? 0);
-  const ok = status === 0 && (extra.length > 0 || passed === connectCases);
+  const ok = status === 0 && (extra.length > 0 || passed === cases);
   if (!ok || extra.length > 0) console.log(stdout);
-  console.log(`Connect conformance, HTTP/2 by ${transport}: ${passed} of ${connectCases} cases passed`);
+  console.log(`Connect conformance, ${title}: ${passed} of ${cases} cases passed`);
   return ok;
+}
+
+/** The cases are tests of the client, which `npm test` runs too. */
+function runClientInterop() {
+  const options = { cwd: root, encoding: "utf8", env: { ...process.env, CI: "1" } };
+  const { status, stdout } = spawnSync(process.execPath, ["scripts/test.mjs", "test/client/interop"], options);
+  const passed = interopCases.filter((name) => stdout.includes(`✔ ${name} `));
+  if (status !== 0) console.log(stdout);
+  console.log(`grpc-go interop, our client: ${passed.length} of ${interopCases.length} cases passed`);
+  return status === 0 && passed.length === interopCases.length;
 }
 
 async function runInterop(transport) {
@@ -85,7 +97,15 @@ const [only, ...extra] = process.argv.slice(2);
 const suites = {
   connect() {
     generateSuiteCode();
-    return onEachTransport((transport) => runConnect(transport, extra));
+    const role = { mode: "server", features: "features.yaml", program: "connect-server.ts", cases: connectCases };
+    return onEachTransport((transport) => runConnect({ ...role, transport, title: `HTTP/2 by ${transport}` }, extra));
+  },
+  client() {
+    generateSuiteCode();
+    generate(join(import.meta.dirname, "proto"));
+    const role = { mode: "client", features: "client-features.yaml", program: "connect-client.ts" };
+    const connectPassed = runConnect({ ...role, cases: connectClientCases, title: "our client" }, extra);
+    return runClientInterop() && connectPassed;
   },
   interop() {
     generate(join(import.meta.dirname, "proto"));
