@@ -20,6 +20,7 @@ export const servers = {
   grpcJsShop: server("grpc-js", "grpc-js", { args: ["shop"] }),
   niceGrpc: server("nice-grpc", "nice-grpc"),
   connect: server("connect-node", "connect"),
+  cannedStream: server("canned stream", "canned-stream", bare),
   http2: server("bare node:http2", "http2", bare),
   fastify: server("Fastify", "fastify", { opens: ["http"] }),
 };

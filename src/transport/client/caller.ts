@@ -13,7 +13,7 @@ import { ClientCall } from "./client-call.js";
 import type { ClientContext } from "./client-context.js";
 import type { MethodConfig } from "./config/service-config.js";
 import type { Binding } from "./default-chain.js";
-import { followParent, followSignal, inheritContext, inheritTrace, isParentsDeadline } from "./inherit.js";
+import { followParent, followSignal, inheritContext, inheritTrace, isParentsDeadline, leaveParent } from "./inherit.js";
 import { Messages } from "./messages.js";
 import { metadataFrom } from "./metadata.js";
 import type { CallOptions } from "./options.js";
@@ -83,7 +83,7 @@ export class Caller {
     call.logFields = call.logFields ? { ...call.logFields, ...context.logFields } : context.logFields;
 
     if (context.closing) call.cancel("the client is closed");
-    const leaveParent = parent && !options.detached ? followParent(call, parent) : undefined;
+    if (parent && !options.detached) followParent(call, parent);
     const leaveSignal = options.signal && followSignal(call, options.signal);
     if (options.timeoutMs !== undefined) call.shortenDeadline(options.timeoutMs);
     if (this.#config.timeoutMs !== undefined) call.shortenDeadline(this.#config.timeoutMs);
@@ -92,7 +92,7 @@ export class Caller {
     const end = (settle: () => void): void => {
       call.stopSending?.(undefined);
       context.release(call);
-      leaveParent?.();
+      leaveParent(call);
       leaveSignal?.();
       call.requests?.close().catch((err) => call.log.warn({ err }, "a request stream's clean-up failed"));
       try {

@@ -40,6 +40,9 @@ export class ClientCall extends Scope {
   failedByCaller = false;
   /** The current call's deadline, if this one is bound by it. */
   inheritedDeadlineMs = Number.POSITIVE_INFINITY;
+  /** The running outgoing calls of the current call, and this one's index among them. */
+  siblings: ClientCall[] | undefined = undefined;
+  siblingIndex = -1;
   /** Called when an attempt has sent its last request. */
   onHalfClose: (() => void) | undefined = undefined;
   /** Stops the latest attempt, which an interceptor may have left running. */

@@ -1,4 +1,5 @@
 import type { Call } from "../../core/call/call.js";
+import { createKey } from "../../core/call/key.js";
 import { ClientError } from "../../core/errors/client-error.js";
 import { Code } from "../../core/errors/code.js";
 import { messageOf, propertyOf } from "../../core/errors/inspect.js";
@@ -30,21 +31,45 @@ export function inheritTrace(call: ClientCall): void {
   }
 }
 
-/** Binds a call by its parent's deadline and cancellation. Returns the way to let go. */
-export function followParent(call: ClientCall, parent: Call): (() => void) | undefined {
-  const abort = (cause: Error): void => {
-    call.failedByCaller = true;
-    const error = new ClientError(ownCodeOf(cause), messageOf(cause), { cause, method: call.name, severity: "info" });
-    call.abort(error.tell(toldBy(cause)));
-  };
-  if (parent.abortReason) return void abort(parent.abortReason);
-  if (parent.ended) return undefined;
+/** The outgoing calls that a call has running. It may live long and start any number, so it keeps none that has ended. */
+const childrenKey = createKey<ClientCall[]>("outgoing calls");
+
+/** Binds a call by its parent's deadline and cancellation, until `leaveParent`. */
+export function followParent(call: ClientCall, parent: Call): void {
+  if (parent.abortReason) abortWithParent(call, parent.abortReason);
+  if (parent.abortReason || parent.ended) return;
   // A web route's deadline is lifted if it answers with a stream. If it is not, its abort still reaches us.
   if (Number.isFinite(parent.deadlineMs) && !(parent.kind === "web" && call.streaming)) {
     call.shortenDeadline(parent.deadlineMs - Date.now());
     call.inheritedDeadlineMs = Math.min(call.deadlineMs, parent.deadlineMs);
   }
-  return follow(parent, abort, (fire) => parent.onAbort(fire));
+  call.siblings = parent.get(childrenKey) ?? watchChildren(parent);
+  call.siblingIndex = call.siblings.push(call) - 1;
+}
+
+export function leaveParent(call: ClientCall): void {
+  const { siblings, siblingIndex } = call;
+  const last = siblings?.pop();
+  if (siblings && last && last !== call) {
+    siblings[siblingIndex] = last;
+    last.siblingIndex = siblingIndex;
+  }
+  call.siblings = undefined;
+}
+
+function watchChildren(parent: Call): ClientCall[] {
+  const children: ClientCall[] = [];
+  parent.set(childrenKey, children);
+  parent.onAbort((cause) => {
+    for (const child of [...children]) abortWithParent(child, cause);
+  });
+  return children;
+}
+
+function abortWithParent(call: ClientCall, cause: Error): void {
+  call.failedByCaller = true;
+  const error = new ClientError(ownCodeOf(cause), messageOf(cause), { cause, method: call.name, severity: "info" });
+  call.abort(error.tell(toldBy(cause)));
 }
 
 export function followSignal(call: ClientCall, signal: AbortSignal): (() => void) | undefined {
@@ -55,11 +80,33 @@ export function followSignal(call: ClientCall, signal: AbortSignal): (() => void
     call.abort(new ClientError(code, message, { cause, method: call.name }));
   };
   if (signal.aborted) return void abort(signal.reason);
-  return follow(signal, abort, (fire) => {
-    const listener = (): void => fire(signal.reason);
-    signal.addEventListener("abort", listener, { once: true });
-    return () => signal.removeEventListener("abort", listener);
-  });
+  const { aborts, listener } = followers.get(signal) ?? listenTo(signal);
+  aborts.add(abort);
+  return () => {
+    aborts.delete(abort);
+    if (aborts.size > 0) return;
+    signal.removeEventListener("abort", listener);
+    followers.delete(signal);
+  };
+}
+
+interface Followers {
+  readonly aborts: Set<(reason: unknown) => void>;
+  listener(): void;
+}
+
+/** A signal may live long and be given to any number of calls, so it gets one listener. */
+const followers = new WeakMap<AbortSignal, Followers>();
+
+function listenTo(signal: AbortSignal): Followers {
+  const aborts: Followers["aborts"] = new Set();
+  const listener = (): void => {
+    for (const abort of aborts) abort(signal.reason);
+  };
+  const entry = { aborts, listener };
+  signal.addEventListener("abort", listener, { once: true });
+  followers.set(signal, entry);
+  return entry;
 }
 
 /** Whether a failure is only the parent's own deadline running out. */
@@ -67,28 +114,4 @@ export function isParentsDeadline(call: ClientCall, error: unknown): error is Cl
   const { inheritedDeadlineMs, deadlineMs } = call;
   if (!(error instanceof ClientError) || error.code !== Code.DeadlineExceeded) return false;
   return deadlineMs >= inheritedDeadlineMs && Date.now() >= inheritedDeadlineMs - slackMs;
-}
-
-type Abort = (reason: Error) => void;
-const followers = new WeakMap<object, { aborts: Set<Abort>; unlisten: unknown }>();
-
-/** A source may live long and start any number of calls, so it gets one listener, and keeps no call that has ended. */
-function follow(source: object, abort: Abort, listen: (fire: Abort) => unknown): () => void {
-  let entry = followers.get(source);
-  if (!entry) {
-    const aborts = new Set<Abort>();
-    const unlisten = listen((reason) => {
-      for (const each of aborts) each(reason);
-    });
-    entry = { aborts, unlisten };
-    followers.set(source, entry);
-  }
-  const { aborts, unlisten } = entry;
-  aborts.add(abort);
-  return () => {
-    aborts.delete(abort);
-    if (aborts.size > 0 || typeof unlisten !== "function") return;
-    unlisten();
-    followers.delete(source);
-  };
 }
