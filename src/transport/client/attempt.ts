@@ -24,8 +24,8 @@ export interface AttemptOptions {
   readonly channel: Channel;
   readonly messages: Messages;
   readonly waitForReady: boolean;
-  /** The one request, as a frame, or the stream of them. */
-  readonly request: Buffer | RequestStream;
+  /** The one request, as a frame, or the stream of them, until the call has ended. */
+  request: Buffer | RequestStream | undefined;
   readonly responses: ResponseStream | undefined;
   readonly onHeaders: (() => void) | undefined;
 }
@@ -37,7 +37,8 @@ export function startAttempt(call: ClientCall, options: AttemptOptions, done: Re
   // A busy event loop may not have fired the timer yet.
   if (Date.now() >= deadlineMs) scope.abort(refusal(Code.DeadlineExceeded, "deadline exceeded"));
   if (scope.abortReason) done.reject(scope.abortReason);
-  else new Attempt(call, options, deadlineMs, done).start();
+  else if (options.request) new Attempt(call, options, deadlineMs, done).start(options.request);
+  else done.reject(new TypeError(`${call.name} has ended: an interceptor called next() after it had returned`));
 }
 
 /** Sends a call once, and turns what comes back into its response or its failure. It makes no promise of its own. */
@@ -74,9 +75,9 @@ class Attempt implements ResponseListener, ResponseSource {
     return this.#isThrottled;
   }
 
-  start(): void {
+  start(request: Buffer | RequestStream): void {
     const call = this.#call;
-    const { request, responses, messages } = this.#options;
+    const { responses, messages } = this.#options;
     if (responses) responses.source = this;
     call.delivery = "lost";
     call.stopSending = this.#stop;

@@ -91,6 +91,8 @@ export class Caller {
 
     const end = (settle: () => void): void => {
       call.stopSending?.(undefined);
+      // The stack of an error that the caller keeps would keep the request too.
+      call.stopSending = attempt.request = undefined;
       context.release(call);
       leaveParent(call);
       leaveSignal?.();

@@ -16,6 +16,8 @@ import { backgroundTimer } from "./background.js";
 const head = { path: "/grpc.health.v1.Health/Watch", metadata: [], deadlineMs: Infinity, isGzip: false };
 const maxResponseBytes = 16 * 1024;
 
+type HealthSettings = Backoff & { readonly connectTimeoutMs: number };
+
 export interface HealthListener {
   /** With no `problem`, the server is healthy. */
   onHealth(problem: string | undefined): void;
@@ -27,17 +29,17 @@ export class HealthWatch implements ResponseListener {
   readonly isBacklogged = false;
   readonly #connection: ClientConnection;
   readonly #request: Buffer;
-  readonly #backoff: Backoff;
+  readonly #settings: HealthSettings;
   readonly #listener: HealthListener;
   #splitter = new FrameSplitter(maxResponseBytes);
   #stream: ClientStream | undefined;
   #timer: NodeJS.Timeout | undefined;
   #failures = 0;
 
-  constructor(connection: ClientConnection, service: string, backoff: Backoff, listener: HealthListener) {
+  constructor(connection: ClientConnection, service: string, settings: HealthSettings, listener: HealthListener) {
     this.#connection = connection;
     this.#request = makeFrame(0, toBinary(HealthCheckRequestSchema, create(HealthCheckRequestSchema, { service })));
-    this.#backoff = backoff;
+    this.#settings = settings;
     this.#listener = listener;
     this.#start();
   }
@@ -57,6 +59,7 @@ export class HealthWatch implements ResponseListener {
       for (let frame = this.#splitter.next(); frame; frame = this.#splitter.next()) {
         const { status } = fromBinary(HealthCheckResponseSchema, frame.payload);
         this.#failures = 0;
+        clearTimeout(this.#timer);
         this.#listener.onHealth(
           status === ServingStatus.SERVING ? undefined : `its health is ${ServingStatus[status]}`,
         );
@@ -68,6 +71,7 @@ export class HealthWatch implements ResponseListener {
   }
 
   onEnd({ code, message }: StreamEnd): void {
+    clearTimeout(this.#timer);
     if (code === Code.Unimplemented) this.#listener.onHealthUnimplemented();
     else this.#fail(`${Code[code]}: ${message}`);
   }
@@ -80,10 +84,12 @@ export class HealthWatch implements ResponseListener {
     this.#splitter = new FrameSplitter(maxResponseBytes);
     this.#stream = this.#connection.open(head, this);
     this.#stream.end(this.#request);
+    const silent = (): void => this.#listener.onHealth("its health check has not answered");
+    this.#timer = backgroundTimer(this.#settings.connectTimeoutMs, silent);
   }
 
   #fail(reason: string): void {
-    this.#timer = backgroundTimer(backoffMs(++this.#failures, this.#backoff), () => this.#start());
+    this.#timer = backgroundTimer(backoffMs(++this.#failures, this.#settings), () => this.#start());
     this.#listener.onHealth(`its health check failed: ${reason}`);
   }
 }

@@ -87,10 +87,12 @@ export class Subchannel implements HealthListener {
       if (attempt.signal.aborted) return void socket.destroy();
       const { keepalive } = host.config.connection;
       const connection: ClientConnection = new ClientConnection(socket, peer, host.config.connection, {
-        onReady: () => {
-          timer.cancel();
-          if (this.#attempt === attempt) this.#onReady();
-        },
+        // A GOAWAY that comes with the SETTINGS fails the attempt, or calls would wait through endless new ones.
+        onReady: () =>
+          queueMicrotask(() => {
+            timer.cancel();
+            if (this.#attempt === attempt) this.#onReady();
+          }),
         onGone: (reason) => this.connection === connection && this.#onGone(this.#attempt, reason),
         onRoom: () => host.onRoom(),
         onTooManyPings: () => this.#slowPings(keepalive.timeMs),

@@ -81,7 +81,8 @@ export class Stream extends BaseExchange implements Exchange, InflowOwner<BodyLi
 
   /** Whether it holds part of a request, and has no reservation for the rest. */
   get isHeldUp(): boolean {
-    return this.#meter !== undefined && !this.#meter.isReserved && !this.inflow.ended && this.#state !== "sent";
+    const meter = this.#meter;
+    return meter !== undefined && meter.heldBytes > 0 && !meter.isReserved && !this.inflow.ended;
   }
 
   /** Whether no handler has run, so that the client may safely send the request again. */

@@ -19,10 +19,10 @@ export class BodyMeter implements AccountedBody {
   isWaiting = false;
   /** Whether the rest of its current message is reserved. */
   isReserved = false;
+  heldBytes = 0;
   missingBytes = 0;
   readonly #account: Account;
   readonly #source: BodySource;
-  #heldBytes = 0;
   #partialBytes = 0;
   #reservedBytes = 0;
   #movedBytes = 0;
@@ -45,8 +45,8 @@ export class BodyMeter implements AccountedBody {
     this.#movedBytes += Math.abs(partialBytes - this.#partialBytes);
     this.#partialBytes = partialBytes;
     this.missingBytes = missingBytes;
-    account.change(heldBytes - this.#heldBytes);
-    this.#heldBytes = heldBytes;
+    account.change(heldBytes - this.heldBytes);
+    this.heldBytes = heldBytes;
     if (isLarge && !wasLarge) account.addBody(this);
     else if (wasLarge && !isLarge) account.deleteBody(this);
     if (this.isReserved) this.#reserve(!isNextMessage);
