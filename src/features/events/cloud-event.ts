@@ -26,8 +26,9 @@ export function sizeOf({ attributes, data }: CloudEvent): number {
 }
 
 /** The trace's headers, for a cycle. */
-export function traceOf({ attributes }: CloudEvent): Record<string, string | undefined> {
+export function traceOf({ attributes }: CloudEvent): Record<string, string | undefined> | undefined {
   const { traceparent, tracestate, baggage, traceid } = attributes;
+  if (!traceparent && !baggage && !traceid) return undefined;
   return { traceparent, tracestate, baggage, "x-trace-id": traceid };
 }
 

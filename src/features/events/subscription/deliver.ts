@@ -26,7 +26,7 @@ export function deliverer(context: DeliveryContext, options: SubscriptionOptions
   const { worker, log } = owner;
   const about = { topic, subscription: name };
 
-  const handle = async (event: TopicEvent<Message>, call: WorkerCall): Promise<unknown> =>
+  const handle = (event: TopicEvent<Message>, call: WorkerCall): unknown =>
     transactional
       ? (outbox as Outbox).once(`${topic}/${name}`, identityOf(event), async () => run(event, call))
       : run(event, call);
@@ -59,7 +59,7 @@ export function deliverer(context: DeliveryContext, options: SubscriptionOptions
     const { event } = delivery;
     const { lost } = delivery.queue.claim;
     const attempt = ++delivery.attempt;
-    let handling: Promise<unknown> | undefined;
+    let handling: unknown;
     let readable = true;
     try {
       await worker.cycle({ attempt, headers: traceOf(event), tenant: event.attributes.tenant }, (call) => {
@@ -72,11 +72,11 @@ export function deliverer(context: DeliveryContext, options: SubscriptionOptions
         handling = handle(decoded, call);
         return handling;
       });
-      if (delivery.call?.abortReason) await handling?.catch(() => {});
+      if (delivery.call?.abortReason) await Promise.allSettled([handling]);
       return undefined;
     } catch (error) {
       // An abort ends the cycle at once, but the key is not free until its handler has returned.
-      await handling?.catch(() => {});
+      await Promise.allSettled([handling]);
       // An attempt that was cut short says nothing of the event.
       if (lost.aborted || worker.overran.aborted) return 0;
       if (!readable || attempt >= maxAttempts || !mayRetry(error)) return giveUp(delivery, error);

@@ -4,7 +4,7 @@ import { Wakeup } from "../wakeup.js";
 import type { Delivery, PartitionQueue } from "./partition-queue.js";
 
 /** The longest that handlers which never wait may keep the event loop to themselves. */
-const turnMs = 5;
+const turnMs = 2;
 
 /** Resolves to how long to wait before the next try, or to `undefined` if the event is finished. It never rejects. */
 export type Deliver = (delivery: Delivery) => Promise<number | undefined>;
@@ -36,7 +36,10 @@ export class Dispatcher {
   #next(): Delivery | undefined {
     for (let tried = 0; tried < this.queues.length; tried++) {
       this.#turn = (this.#turn + 1) % this.queues.length;
-      const delivery = this.queues[this.#turn]?.start();
+      const queue = this.queues[this.#turn] as PartitionQueue;
+      const hadRoom = queue.hasRoom;
+      const delivery = queue.start();
+      if (queue.hasRoom !== hadRoom) this.changed.notify();
       if (delivery) return delivery;
     }
     return undefined;

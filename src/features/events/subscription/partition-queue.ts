@@ -4,6 +4,8 @@ import type { Claim, StoredEvent } from "../brokers/broker.js";
 /** A partition is not read while it holds this many unfinished events, or this many bytes of them. */
 const maxEvents = 1000;
 const maxBytes = 4 * 2 ** 20;
+/** Nor while this many can start. Events that wait long in memory cost the garbage collector more. */
+const maxReady = 100;
 
 /** An event that has been read and is not finished. */
 export class Delivery {
@@ -48,7 +50,7 @@ export class PartitionQueue {
   }
 
   get hasRoom(): boolean {
-    return this.#count < maxEvents && this.#bytes < maxBytes;
+    return this.ready.length < maxReady && this.#count < maxEvents && this.#bytes < maxBytes;
   }
 
   get isIdle(): boolean {

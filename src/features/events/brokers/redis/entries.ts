@@ -8,7 +8,8 @@ const sequenceBits = 32n;
 /** An entry's ID is `<milliseconds>-<sequence>`, and its offset is the two side by side. */
 export function offsetOf(id: string): bigint {
   const dash = id.indexOf("-");
-  return (BigInt(id.slice(0, dash)) << sequenceBits) + BigInt(id.slice(dash + 1));
+  // A BigInt is made from a number far more quickly than from text.
+  return (BigInt(Number(id.slice(0, dash))) << sequenceBits) + BigInt(Number(id.slice(dash + 1)));
 }
 
 export function idOf(offset: bigint): string {
