@@ -2,8 +2,9 @@
 // Each gives the function that stops it.
 import { fromBinary } from "@bufbuild/protobuf";
 import { NoteSchema } from "../gen/bench_pb.js";
+import { timeConsumer } from "./time-consumer.mjs";
 
-export const bareConsumers = {
+const bareConsumers = {
   async redis(port, name, group, run) {
     const redis = new (await import("ioredis")).Redis(port, "127.0.0.1");
     const streams = Array.from({ length: 8 }, (_, partition) => `events:v1:{${name}}:${partition}`);
@@ -45,3 +46,8 @@ export const bareConsumers = {
     return () => consumer.close(true);
   },
 };
+
+process.on("message", async ({ kind, port, name, group, count }) => {
+  process.send(await timeConsumer(count, (run) => bareConsumers[kind](port, name, group, run)));
+});
+process.on("disconnect", () => process.exit());

@@ -1,14 +1,17 @@
 // Events on one broker: a subscription beside the broker's own client, a relay, and the time from a commit to its handler.
+import { fork } from "node:child_process";
+import { once } from "node:events";
 import { createApp } from "cortado";
 import { topic } from "cortado/events";
-import { outboxKey, sleep } from "cortado/plugin";
+import { outboxKey, randomId, sleep } from "cortado/plugin";
 import { postgres } from "cortado/postgres";
+import { withTraceContext } from "cortado/telemetry";
 import { NoteSchema } from "../gen/bench_pb.js";
 import { atLeast, atMost } from "../report/targets.mjs";
 import { note } from "../support/messages.mjs";
 import { measure, rateOf, rowOf } from "../support/rates.mjs";
 import { interleave, quantile } from "../support/stats.mjs";
-import { bareConsumers } from "./bare-consumers.mjs";
+import { timeConsumer } from "./time-consumer.mjs";
 import { report } from "./timing.mjs";
 
 const { rounds, seconds, kind, port, eventsUrl, databaseUrl } = JSON.parse(process.argv[2]);
@@ -55,7 +58,10 @@ for (let round = 0; round <= Math.min(rounds, 3); round++) {
   else drains.push(await measure(drained));
 }
 
-for (let from = 0; from < count; from += 1000) await filled.publishMany(thousand(from));
+for (let from = 0; from < count; from += 1000) {
+  // Events that a handler publishes carry its trace ID.
+  await withTraceContext({ "x-trace-id": randomId() }, () => filled.publishMany(thousand(from)));
+}
 await app.stop();
 
 async function ours(group, run) {
@@ -64,23 +70,18 @@ async function ours(group, run) {
   await subscriber.start();
   return () => subscriber.stop();
 }
-const bare = (group, run) => bareConsumers[kind](port, filled.name, group, run);
 
+// The bare client has a process of its own, since an app's async context slows every promise in this one.
+const peer = fork(new URL("bare-consumers.mjs", import.meta.url));
 let groups = 0;
-/** Times from the first event, so that joining a group does not count. */
-async function consume(start) {
-  let [seen, measuring, finish] = [0];
-  const finished = new Promise((resolve) => (finish = resolve));
-  const stop = await start(`group${++groups}`, async ({ text }) => {
-    if (text === note.text) seen++;
-    if (seen === 1) measuring = measure(() => finished);
-    if (seen === count) finish(count);
-  });
-  await finished;
-  return measuring.finally(stop);
+async function consume(side) {
+  const group = `group${++groups}`;
+  if (side === "ours") return timeConsumer(count, (run) => ours(group, run));
+  peer.send({ kind, port, name: filled.name, group, count });
+  return (await once(peer, "message"))[0];
 }
-await interleave([ours, bare], 1, consume);
-const [own, theirs] = await interleave([ours, bare], rounds, consume);
+await interleave(["ours", "bare"], 1, consume);
+const [own, theirs] = await interleave(["ours", "bare"], rounds, consume);
 
 report({
   targets: [
