@@ -62,7 +62,7 @@ async function run(kind, broker, database, { scale, node }) {
     const startMs = Date.now();
     let [applied, movedMs, round] = [0, Date.now(), 0];
     while ((applied < total || round < plan.length) && Date.now() - movedMs < stallMs) {
-      await sleep(100);
+      await sleep(250);
       const now = await count("applied");
       if (now > applied) [applied, movedMs] = [now, Date.now()];
       if (round < plan.length && applied >= (total * (round + 1)) / (plan.length + 2))

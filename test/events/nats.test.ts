@@ -4,9 +4,12 @@ import { join } from "node:path";
 import { test } from "node:test";
 import { jetstream, jetstreamManager } from "@nats-io/jetstream";
 import { connect, headers, nkeys } from "@nats-io/transport-node";
+import fc from "fast-check";
+import { eventReader, rawHeaders } from "../../src/features/events/brokers/nats/headers.js";
 import { certificateMaker } from "../protocols/certificates.js";
 import { eventually } from "../support/app.js";
 import { needs } from "../support/programs.js";
+import { seeded } from "../support/seeded.js";
 import { plainNote, publishSample, rfc3339, roundTrip, serverSuite } from "./real.js";
 import { brokerSuite } from "./suite.js";
 import { notes, replica, serve } from "./support.js";
@@ -22,7 +25,7 @@ async function rawClient(t, { port }) {
     for (const [name, value] of Object.entries(given)) sent.set(name, value);
     return jetstream(connection).publish(subject, data, { headers: sent });
   };
-  return { send, streams: (await jetstreamManager(connection)).streams };
+  return { send, js: jetstream(connection), streams: (await jetstreamManager(connection)).streams };
 }
 
 brokerSuite("NATS JetStream", nats, async (t) => ({ options: { eventsUrl: (await serve(t, "nats")).url } }));
@@ -64,6 +67,24 @@ test("headers are read in any case and in quotes, and invalid UTF-8 is rejected"
   await eventually(() => seen.length === 1);
   assert.deepEqual([seen, letter.data], [['a "b" €'], undefined]);
   assert.match(letter.error, /ce-id is not valid/);
+});
+
+test("the client keeps a message's raw headers, which read as its parsed ones do", nats, async (t) => {
+  const { send, js, streams } = await rawClient(t, await serve(t, "nats"));
+  await streams.add({ name: "any", subjects: ["any"] });
+  const names = fc.constantFrom("ce-id", "ce-idx", "CE-Source", "Content-Type", "ce-datacontenttype", "other");
+  const samples = fc.sample(fc.dictionary(names, fc.string({ unit: "grapheme" })), seeded(200));
+  await Promise.all(samples.map((given) => send("any", plainNote, given)));
+  const [quick, plain] = [eventReader(), eventReader()];
+  let count = 0;
+  for await (const message of await (await js.consumers.get("any")).fetch({ max_messages: samples.length })) {
+    const { headers: parsed, info, data } = message;
+    assert.equal(typeof rawHeaders(message), "string");
+    const event = quick(message);
+    assert.deepEqual(event, plain({ headers: parsed, info, data }));
+    assert.equal("source" in event.attributes, "CE-Source" in samples[count++]);
+  }
+  assert.equal(count, samples.length);
 });
 
 test("a deleted stream is made again, and one with other subjects stops start-up", nats, async (t) => {

@@ -10,27 +10,56 @@ export function headersOf({ attributes }: CloudEvent): MsgHdrs {
   return encoded;
 }
 
-export function eventOf(message: JsMsg): StoredEvent {
-  const attributes: Record<string, string> = {};
-  let fault: string | undefined;
-  for (const [header, [value = ""]] of message.headers ?? []) {
-    const name = header.toLowerCase();
-    if (name.startsWith("ce-")) {
-      const decoded = decodeValue(value);
-      if (decoded === undefined) fault = `the header ${name.slice(0, 64)} is not valid percent-encoded UTF-8`;
-      attributes[name.slice(3)] = decoded ?? value;
-    } else {
-      const attribute = plainHeaders.get(name);
-      if (attribute) attributes[attribute] ??= value;
+/** The header block as it came, if the client keeps it where it did. Its own parser is a fifth of a delivery's time. */
+export function rawHeaders(message: JsMsg): string | undefined {
+  const { _rdata: bytes, _msg: parts } = Object(Object(message).msg);
+  if (!(bytes instanceof Uint8Array) || typeof parts?.hdr !== "number") return undefined;
+  return Buffer.from(bytes.buffer, bytes.byteOffset, Math.max(0, parts.hdr)).toString();
+}
+
+function parsedHeaders({ headers: parsed }: JsMsg): string {
+  return ["", ...[...(parsed ?? [])].map(([name, [value]]) => `${name}:${value}`), ""].join("\r\n");
+}
+
+interface Header {
+  /** The start of its line. */
+  readonly prefix: string;
+  readonly attribute: string | undefined;
+  readonly isEncoded: boolean;
+}
+
+function headerOf(prefix: string): Header {
+  const name = prefix.slice(0, -1).toLowerCase();
+  const isEncoded = name.startsWith("ce-");
+  return { prefix, attribute: isEncoded ? name.slice(3) : plainHeaders.get(name), isEncoded };
+}
+
+/** Makes a reader of messages. It remembers the last one's header names, since the next mostly has the same. */
+export function eventReader(): (message: JsMsg) => StoredEvent {
+  const known: Header[] = [];
+  return (message) => {
+    const text = rawHeaders(message) ?? parsedHeaders(message);
+    const attributes: Record<string, string> = {};
+    let fault: string | undefined;
+    // The first line has the protocol's version.
+    for (let index = 0, start = text.indexOf("\n") + 1, end = 0; ; index++, start = end + 2) {
+      end = text.indexOf("\r\n", start);
+      if (end <= start) break;
+      let header = known[index];
+      if (!header || !text.startsWith(header.prefix, start)) {
+        header = headerOf(`${text.slice(start, end).split(":", 1)[0]}:`);
+        if (index < 64) known[index] = header;
+      }
+      const { prefix, attribute, isEncoded } = header;
+      if (attribute === undefined || (!isEncoded && attribute in attributes)) continue;
+      const value = text.slice(start + prefix.length, end).trim();
+      const decoded = isEncoded ? decodeValue(value) : value;
+      if (decoded === undefined) fault = `the header ce-${attribute.slice(0, 64)} is not valid percent-encoded UTF-8`;
+      attributes[attribute] = decoded ?? value;
     }
-  }
-  const { streamSequence, timestampNanos } = message.info;
-  return {
-    attributes,
-    data: message.data,
-    offset: BigInt(streamSequence),
-    timeMs: Math.floor(timestampNanos / 1e6),
-    fault,
+    const { streamSequence, timestampNanos } = message.info;
+    const timeMs = Math.floor(timestampNanos / 1e6);
+    return { attributes, data: message.data, offset: BigInt(streamSequence), timeMs, fault };
   };
 }
 

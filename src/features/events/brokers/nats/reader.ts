@@ -3,7 +3,7 @@ import { nanos } from "@nats-io/transport-node";
 import { Wakeup } from "../../wakeup.js";
 import type { EventBatch, StoredEvent, TopicReader } from "../broker.js";
 import type { Nats } from "./connection.js";
-import { eventOf } from "./headers.js";
+import { eventReader } from "./headers.js";
 
 export interface NatsStream {
   readonly nats: Nats;
@@ -137,6 +137,7 @@ class Pump {
       num_replicas: 1,
     });
     const consumer = nats.js.consumers.getConsumerFromInfo(created);
+    const eventOf = eventReader();
     const isWanted = (): boolean => this.usable && performance.now() - this.#askedMs < inactiveMs / 2;
     try {
       if (created.num_pending === 0) this.#reach(state);
@@ -152,7 +153,7 @@ class Pump {
           this.#next = event.offset + 1n;
           this.drained = false;
           if (message.info.pending === 0) this.#reach(state);
-          else this.#changed.notify();
+          else if (this.#events.length === 1) this.#changed.notify();
         }
         while (this.#events.length >= count && isWanted()) await this.#emptied.wait(fetchMs);
         if (!isWanted()) return;
