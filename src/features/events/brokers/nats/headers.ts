@@ -10,7 +10,7 @@ export function headersOf({ attributes }: CloudEvent): MsgHdrs {
   return encoded;
 }
 
-/** The header block as it came, if the client keeps it where it did. Its own parser is a fifth of a delivery's time. */
+/** The header block as it came, if the client keeps it where it did. Its own parser is a sixth of a delivery's time. */
 export function rawHeaders(message: JsMsg): string | undefined {
   const { _rdata: bytes, _msg: parts } = Object(Object(message).msg);
   if (!(bytes instanceof Uint8Array) || typeof parts?.hdr !== "number") return undefined;
