@@ -80,7 +80,7 @@ test("what the writer makes, the reader reads, a large header block included", (
     ["onPing", "abcdefgh", true],
     ["onReset", 3, 8],
     ["onWindowUpdate", 0, 70_000],
-    ["onGoAway", 5, 11],
+    ["onGoAway", 5, 11, "why"],
   ]);
 });
 
@@ -133,7 +133,7 @@ test("the sender stays within both windows, and sends every byte in order and th
     do check();
     while (sender.hasWork);
     assert.ok(streams.every(({ given, got, ended }) => got === given && ended));
-    assert.equal(sender.queuedBytes, 0);
+    assert.deepEqual([sender.queuedBytes, sender.heldBytes], [0, 0]);
   });
   fc.assert(property, seeded(100));
 });

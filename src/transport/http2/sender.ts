@@ -24,6 +24,8 @@ export class Outflow {
   window: number;
   queue: Uint8Array[] | undefined = undefined;
   queuedBytes = 0;
+  /** What has been sent of the first chunk in the queue. */
+  offset = 0;
   hasSent = false;
   /** Whether the stream ends after what is queued, and with which trailers. */
   ending = false;
@@ -47,6 +49,8 @@ export class Sender {
   initialWindow = defaultWindowBytes;
   /** What waits in all streams. */
   queuedBytes = 0;
+  /** The same, with what has been sent of chunks that are not finished, since those are still in memory whole. */
+  heldBytes = 0;
   /** All the DATA that has been framed. */
   sentBytes = 0;
   /** The streams that have bytes, and a window of their own, in the order of their turns. */
@@ -72,6 +76,7 @@ export class Sender {
     flow.queue.push(chunk);
     flow.queuedBytes += length;
     this.queuedBytes += length;
+    this.heldBytes += length;
     this.widen(flow, 0);
   }
 
@@ -94,7 +99,8 @@ export class Sender {
   /** Forgets what a stream has not sent. */
   drop(flow: Outflow): void {
     this.queuedBytes -= flow.queuedBytes;
-    flow.queuedBytes = 0;
+    this.heldBytes -= flow.queuedBytes + flow.offset;
+    flow.queuedBytes = flow.offset = 0;
     flow.queue = undefined;
     this.#dequeue(flow);
   }
@@ -107,13 +113,18 @@ export class Sender {
       this.#sparseFrames = isBusy ? 0 : this.#sparseFrames + 1;
       const queue = flow.queue as Uint8Array[];
       const chunk = queue[0] as Uint8Array;
-      const length = Math.min(chunk.length, this.#roomOf(flow));
-      if (length === chunk.length) queue.shift();
-      else queue[0] = chunk.subarray(length);
+      const start = flow.offset;
+      const length = Math.min(chunk.length - start, this.#roomOf(flow));
+      flow.offset += length;
+      if (flow.offset === chunk.length) {
+        queue.shift();
+        flow.offset = 0;
+        this.heldBytes -= chunk.length;
+      }
       flow.queuedBytes -= length;
       this.queuedBytes -= length;
       this.#dequeue(flow);
-      this.#frame(flow, chunk.subarray(0, length));
+      this.#frame(flow, chunk.subarray(start, start + length));
       if (flow.queuedBytes > 0 && flow.window > 0) this.#busy.add(flow);
       if (flow.queuedBytes === 0 && !flow.ending) flow.owner.onDrained();
     }

@@ -43,7 +43,7 @@ export class Backpressure {
     const { link, account } = this.#host;
     const { budget } = account;
     const { framedBytes, sender, window } = link;
-    account.setAnswerBytes(sender.queuedBytes + framedBytes);
+    account.setAnswerBytes(sender.heldBytes + framedBytes);
     if (budget.isTight && account.isOverShare()) this.#setStreamWindow(limits.narrowWindowBytes);
     // Until the client has seen the smaller window, only TCP can stop it. One that is owed answers must be read, since
     // it is its WINDOW_UPDATE that lets them go.
