@@ -12,8 +12,9 @@ const forTests = [
   "github.com/fullstorydev/grpcurl/cmd/grpcurl@v1.9.4",
   "google.golang.org/grpc/interop/server@v1.85.0",
   "github.com/nats-io/nats-server/v2@v2.15.3",
-  // A library, so it has a few lines of ours around it.
+  // Libraries, so each has a few lines of ours around it.
   "./test/events/kfake",
+  "./test/resources/einride",
 ];
 const forConformance = [
   conformanceModule.replace("@", "/cmd/connectconformance@"),

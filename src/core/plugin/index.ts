@@ -51,6 +51,7 @@ export { type Operation, streamsIn } from "../call/operation.js";
 export { originCheck } from "../call/origin.js";
 export { randomId } from "../call/random-id.js";
 export { watch } from "../call/watch.js";
+export { once } from "../codec/once.js";
 export { Code } from "../errors/code.js";
 export { refusal, StatusError } from "../errors/status-error.js";
 export { outsideCalls } from "../log/context.js";

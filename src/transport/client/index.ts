@@ -9,6 +9,7 @@ export { type Client, closeClient, createClient } from "./client.js";
 export { connectionCheck, connectionState, watchConnectionState } from "./connection-state.js";
 export { type CredentialsOptions, credentials } from "./credentials.js";
 export type { CallOptions, ClientOptions, ConnectionState, LoadBalancing, TlsOptions } from "./options.js";
+export { pages } from "./pages.js";
 export type { CircuitState } from "./resilience/circuit.js";
 export { type CircuitBreakerOptions, circuitBreaker } from "./resilience/circuit-breaker.js";
 export { retry } from "./resilience/retry.js";

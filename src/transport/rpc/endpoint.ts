@@ -164,7 +164,9 @@ export class Endpoint {
       throw new TypeError(`the response of ${call.name} is ${response === null ? null : typeof response}: ${hint}`);
     }
     if (!call.responseHooks) return this.#write(call, wire, response as MessageInit);
-    const message = create(this.method.output, response as MessageInit);
+    // A copy, so that a hook which clears a field does not change what the handler may keep.
+    const given = create(this.method.output, response as MessageInit);
+    const message = given === response ? Object.assign(Object.create(Object.getPrototypeOf(given)), given) : given;
     const pending = runHooks(call.responseHooks, message);
     return pending ? pending.then(() => this.#write(call, wire, message)) : this.#write(call, wire, message);
   }

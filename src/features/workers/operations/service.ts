@@ -1,6 +1,6 @@
 import { clone, create, createFileRegistry, type DescFile, setExtension } from "@bufbuild/protobuf";
 import { durationMs, FileDescriptorProtoSchema, MethodOptionsSchema } from "@bufbuild/protobuf/wkt";
-import { BadRequestSchema } from "cortado/errors/details";
+import { badRequest } from "cortado/errors/details";
 import { type Call, Code, createKey, outboxKey, type PluginHost, refusal, sleep } from "cortado/plugin";
 import { http } from "../../../gen/google/api/annotations_pb.js";
 import { HttpRuleSchema } from "../../../gen/google/api/http_pb.js";
@@ -111,10 +111,7 @@ export function serveOperations(host: PluginHost): Map<string, Kind> {
   return kinds;
 }
 
-function invalid(field: string, description: string): Error {
-  const value = { fieldViolations: [{ field, description }] };
-  return refusal(Code.InvalidArgument, `${field}: ${description}`, [{ desc: BadRequestSchema, value }]);
-}
+const invalid = (field: string, description: string): Error => badRequest({ field, description });
 
 /** Google's proto gives `WaitOperation` no HTTP rule, so this copy has the one that Google's own APIs use. */
 function withWaitOverRest(): typeof Operations {
