@@ -1,3 +1,4 @@
+import { performance } from "node:perf_hooks";
 import type { Interceptor } from "../call/interceptor.js";
 import { OpenCalls } from "../call/open-calls.js";
 import type { Operation } from "../call/operation.js";

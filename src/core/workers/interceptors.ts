@@ -1,5 +1,7 @@
+import { performance } from "node:perf_hooks";
 import type { Call } from "../call/call.js";
 import type { Interceptor } from "../call/interceptor.js";
+import { watch } from "../call/watch.js";
 import { isError } from "../errors/inspect.js";
 import { adopt } from "../errors/wrap.js";
 import { recovery as onUnexpected } from "../interceptors/recovery.js";
@@ -27,7 +29,7 @@ export function cycleLogs(
   } = {},
 ): Interceptor {
   checkKeys(options, ["level"]);
-  return async (call, next) => {
+  return (call, next) => {
     if (!(call instanceof Cycle)) return next();
     const level = call.runner.logLevel ?? options.level ?? "info";
     const { log, beforeLog } = call;
@@ -38,21 +40,20 @@ export function cycleLogs(
       if (!started) log.log(level, { worker: call.name }, "cycle start");
       started = true;
     };
-    const timer = setTimeout(logStart, holdStartMs);
+    const timer = log.isEnabled(level) ? setTimeout(logStart, holdStartMs) : undefined;
     call.beforeLog = logStart;
-    try {
-      const result = await next();
-      if (!call.skipped) call.log.log(level, fields(), "cycle end");
-      else log.log(started || level === "trace" ? level : "debug", { ...fields(), skipped: true }, "cycle end");
-      return result;
-    } catch (err) {
-      call.errorLogged = true;
-      call.log.error({ ...fields(), err }, "cycle error");
-      throw err;
-    } finally {
+    return watch(call, next(), (failed, err) => {
+      if (failed) {
+        call.errorLogged = true;
+        call.log.error({ ...fields(), err }, "cycle error");
+      } else if (call.skipped) {
+        log.log(started || level === "trace" ? level : "debug", { ...fields(), skipped: true }, "cycle end");
+      } else if (log.isEnabled(level)) {
+        call.log.log(level, fields(), "cycle end");
+      }
       clearTimeout(timer);
       call.beforeLog = beforeLog;
-    }
+    });
   };
 }
 
@@ -79,7 +80,9 @@ export function recovery(callback?: (thrown: unknown, call: Call) => unknown): I
     }
     return undefined;
   });
-  return (call, next) => notify(call, next).catch((thrown) => Promise.reject(isError(thrown) ? thrown : adopt(thrown)));
+  const asError = (thrown: unknown): Promise<never> => Promise.reject(isError(thrown) ? thrown : adopt(thrown));
+  // A cycle that succeeds pays for one promise.
+  return (call, next) => next().catch((thrown) => notify(call, () => Promise.reject(thrown)).catch(asError));
 }
 
 /** The span, the log context, the cycle's lines and recovery, in that order. */

@@ -81,10 +81,23 @@ export class Cycle extends Call implements WorkerCall {
         this.onAbort((reason) => this.stopping || reject(reason));
         if (this.abortReason) return resolve(this.skip());
         this.busy = true;
-        const finished = (async () => work(this))().finally(() => {
-          this.busy = false;
-        });
-        this.settled = finished.then(resolve, (error) => (this.isStop(error) ? resolve(undefined) : reject(error)));
+        let result: unknown;
+        try {
+          result = work(this);
+        } catch (error) {
+          result = Promise.reject(error);
+        }
+        this.settled = Promise.resolve(result).then(
+          (value) => {
+            this.busy = false;
+            resolve(value);
+          },
+          (error) => {
+            this.busy = false;
+            if (this.isStop(error)) resolve(undefined);
+            else reject(error);
+          },
+        );
       });
     try {
       await this.run(() => interceptor(this, innermost));

@@ -24,15 +24,16 @@ export type Carrier = Readonly<Record<string, unknown>> | undefined;
 
 export const traceIdHeader = "x-trace-id";
 const w3cHeaders = { traceparent: 512, tracestate: 512, baggage: 8192 };
+const carriedHeaders = Object.entries({ ...w3cHeaders, [traceIdHeader]: 128 });
 
 /** The trace headers of a carrier. A malformed or oversized one is left out, since it is no reason to refuse the work. */
 export function traceMetadata(carrier: Carrier): Metadata | undefined {
   if (!carrier) return undefined;
   const metadata = new Metadata();
-  for (const [name, maxLength] of Object.entries({ ...w3cHeaders, [traceIdHeader]: 128 })) {
+  for (const [name, maxLength] of carriedHeaders) {
     const given = carrier[name];
     const value = given instanceof Uint8Array ? Buffer.from(given).toString("latin1") : given;
-    if (typeof value === "string" && value.length <= maxLength && isMetadataValue(value)) metadata.set(name, value);
+    if (typeof value === "string" && value.length <= maxLength && isMetadataValue(value)) metadata.push(name, value);
   }
   return metadata;
 }
