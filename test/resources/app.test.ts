@@ -209,9 +209,15 @@ test("google-gax pages through a list", async (t) => {
   const stub = new gax.grpc.Client(app.target, gax.grpc.credentials.createInsecure());
   t.after(() => stub.close());
   const encode = (request) => Buffer.from(toBinary(input, create(input, request)));
-  const call = stub.makeUnaryRequest.bind(stub, "/library.v1.Library/ListBooks", encode, (bytes) => fromBinary(output, bytes));
+  const call = stub.makeUnaryRequest.bind(stub, "/library.v1.Library/ListBooks", encode, (bytes) =>
+    fromBinary(output, bytes),
+  );
   const descriptor = new gax.PageDescriptor("pageToken", "nextPageToken", "books");
-  const list = gax.createApiCall(Promise.resolve(call), new gax.CallSettings({ otherArgs: { metadataBuilder: () => new gax.grpc.Metadata() } }), descriptor);
+  const list = gax.createApiCall(
+    Promise.resolve(call),
+    new gax.CallSettings({ otherArgs: { metadataBuilder: () => new gax.grpc.Metadata() } }),
+    descriptor,
+  );
   const [books] = await list({ filter: "title != c", orderBy: "title desc" });
   assert.equal(books.map(({ title }) => title).join(""), "edba");
 });
