@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { create, fromBinary, toJson } from "@bufbuild/protobuf";
 import { Shop } from "../../examples/shop/dist/gen/shop_pb.js";
 import { Bench, Busy } from "../gen/bench_pb.js";
+import { Notes } from "../gen/notes_pb.js";
 import {
   framed,
   grpcCall,
@@ -101,6 +102,7 @@ export const works = {
   single: grpcWork(Bench.method.echo, note, [note], { connections: 1, streams: 1 }),
   large: grpcWork(Bench.method.echo, largeNote, [largeNote], { streams: 4 }),
   stream: grpcWork(Bench.method.count, { count: ticks.length }, ticks, { streams: 4 }),
+  create: grpcWork(Notes.method.createNote, { note: { text: note.text } }, [{ text: note.text }]),
   shop: grpcWork(Shop.method.getOrder, { id: "1" }, [firstOrder]),
   busy: grpcWork(Busy.method.normal, note, [note]),
   rest: jsonWork("/v1/echo", note, note),

@@ -17,7 +17,8 @@ import { handlers } from "../servers/handlers.mjs";
 import { figure } from "../support/format.mjs";
 import { report, timeAll } from "./timing.mjs";
 
-const app = createApp({ listenHost: "127.0.0.1", grpcPort: 0, httpPort: 0, gracefulSeconds: 0 });
+const methodPolicy = { "shop.v1.Shop/CreateOrder": { idempotent: false } };
+const app = createApp({ listenHost: "127.0.0.1", grpcPort: 0, httpPort: 0, gracefulSeconds: 0, methodPolicy });
 await app.service(Bench, handlers).service(Shop, shopHandlers).start();
 const { assembly, log } = app;
 const operationOf = (method) => app.get(endpointsKey).find((endpoint) => endpoint.method === method).operation;

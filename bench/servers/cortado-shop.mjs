@@ -3,4 +3,7 @@ import { createApp } from "cortado";
 import { Shop } from "../../examples/shop/dist/gen/shop_pb.js";
 import { handlers } from "../../examples/shop/dist/handlers.js";
 
-await createApp().service(Shop, handlers).run();
+// Only GetOrder is called, so there is no store for the answers of CreateOrder.
+await createApp({ methodPolicy: { "shop.v1.Shop/CreateOrder": { idempotent: false } } })
+  .service(Shop, handlers)
+  .run();

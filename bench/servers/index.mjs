@@ -12,6 +12,8 @@ export const servers = {
   mcpSdk: server("MCP SDK, no stack", "mcp-sdk", { bare: true, opens: ["http"] }),
   cortadoWeb: server("Cortado", "cortado-web"),
   cortadoShop: server("Cortado", "cortado-shop"),
+  withResources: server("Cortado with resources()", "cortado-notes", { args: ["resources"] }),
+  withoutResources: server("Cortado without it", "cortado-notes"),
   shedding: server("Shedding on", "cortado-busy", { env: { LOAD_SHEDDING: "true" } }),
   notShedding: server("Shedding off", "cortado-busy", { env: { LOAD_SHEDDING: "false" } }),
   grpcJs: server("grpc-js", "grpc-js", { args: ["proto-loader"] }),

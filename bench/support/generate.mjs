@@ -8,7 +8,12 @@ export function generateSchemas() {
   execFileSync(process.execPath, [inRoot("dist/tools/cli/main.js"), "generate", ...flags], {
     stdio: ["ignore", "ignore", 2],
   });
-  // proto-loader has no file for this import, and skips options that it does not know.
+  // proto-loader has no file for these imports, and skips options that it does not know.
   const shop = readFileSync(inRoot("examples/shop/proto/shop.proto"), "utf8");
-  writeFileSync(inRoot("bench/gen/shop.proto"), shop.replace('import "buf/validate/validate.proto";', ""));
+  const unknown =
+    /import "(buf|cortado|google\/longrunning|google\/api\/field_behavior).*|google\.longrunning\.Operation\b/g;
+  writeFileSync(
+    inRoot("bench/gen/shop.proto"),
+    shop.replace(unknown, (_, isImport) => (isImport ? "" : "Order")),
+  );
 }

@@ -7,8 +7,15 @@ import { pages } from "cortado/client";
 import { BadRequestSchema } from "cortado/errors/details";
 import { applyUpdateMask, checkEtag, createPager, etagOf, resources } from "cortado/resources";
 import { startTestApp } from "cortado/testing";
+import { requestCheck } from "../../src/features/resources/fields/check-request.js";
 import { startApp } from "../support/app.js";
-import { BookSchema, Library } from "./gen/library_pb.js";
+import {
+  BookSchema,
+  Library,
+  UpdateShelfRequestSchema,
+  UpdateWriterRequestSchema,
+  UpsertPeopleRequestSchema,
+} from "./gen/library_pb.js";
 
 const pager = createPager(BookSchema, { key: "name", fields: ["name", "title"], pageSize: 2, maxPageSize: 3 });
 
@@ -136,6 +143,20 @@ test("an update's mask is checked, and holds only what a caller may set", async 
   assert.deepEqual(await violations(update({}, "page_count", "colour")), ["update_mask.paths[1]"]);
   const requests = [{ book: { name, pageCount: 1 } }, { book: { name }, updateMask: { paths: ["title"] } }];
   assert.deepEqual(await violations(client.batchUpdateBooks({ requests })), ["requests[1].book.title"]);
+});
+
+test("a mask may be relative to a field of another type's name, to the request, or to a batch's items", () => {
+  const check = (schema, request, ...paths) =>
+    requestCheck(schema)(create(schema, { ...request, updateMask: { paths } }));
+  check(UpdateWriterRequestSchema, { writer: {} }, "city");
+  assert.throws(
+    () => check(UpdateWriterRequestSchema, { writer: {} }, "given_name"),
+    /writer.given_name: it is required/,
+  );
+  assert.throws(() => check(UpdateShelfRequestSchema, { name: "a" }, "theme"), /theme: it is required/);
+  assert.throws(() => check(UpdateShelfRequestSchema, { theme: "a" }), /name: it is required/);
+  check(UpsertPeopleRequestSchema, { parent: "a", people: [{}] }, "city");
+  assert.throws(() => check(UpsertPeopleRequestSchema, {}, "city"), /parent: it is required/);
 });
 
 test("etags are ETag, If-Match and If-None-Match over REST", async (t) => {

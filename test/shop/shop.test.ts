@@ -7,6 +7,7 @@ import { create, toBinary } from "@bufbuild/protobuf";
 import { FileDescriptorSetSchema } from "@bufbuild/protobuf/wkt";
 import { Shop } from "../../examples/shop/src/gen/shop_pb.js";
 import { filesOf } from "../../src/core/codec/registry.js";
+import { scratch } from "../cli/shell.js";
 import { eventually } from "../support/app.js";
 import { launchBrowser } from "../support/browser.js";
 import { grpcJsClient } from "../support/grpc-js.js";
@@ -28,7 +29,9 @@ async function output(program, args, input = undefined) {
 }
 
 test("the shop example", async (t) => {
-  const run = runNode(t, ["examples/shop/dist/main.js"]);
+  const env = { ENVIRONMENT: "development", JSON_LOGS: "true", DATABASE_FOLDER: `${scratch(t)}/postgres` };
+  const start = () => runNode(t, ["examples/shop/dist/main.js"], { env });
+  const run = start();
   const { target, url } = await run.ready;
 
   await t.test("answers @grpc/grpc-js", async (t) => {
@@ -105,4 +108,9 @@ test("the shop example", async (t) => {
 
   run.child.kill("SIGTERM");
   assert.equal(await run.exited, 0);
+
+  await t.test("keeps its orders across a restart", async () => {
+    const { url } = await start().ready;
+    assert.equal((await (await fetch(`${url}/v1/orders/2`)).json()).customer, "Table 1");
+  });
 });

@@ -1,4 +1,4 @@
-create table orders (
+create table if not exists orders (
   id bigint generated always as identity primary key,
   customer text not null,
   items jsonb not null,
@@ -7,17 +7,16 @@ create table orders (
   create_time timestamptz not null default now()
 );
 
+create index on orders (create_time, id);
+
 -- What can sell out. Anything else is made to order.
-create table stock (
+create table if not exists stock (
   sku text primary key,
   remaining integer not null check (remaining >= 0)
 );
 
--- Every replica hears of a change once it is committed, and never of one that is rolled back.
-create function announce_order() returns trigger language plpgsql as $$
-begin
-  perform pg_notify('orders', new.id::text);
-  return null;
-end $$;
-
-create trigger announce after insert or update on orders for each row execute function announce_order();
+create table order_history (
+  order_id bigint not null,
+  state integer not null,
+  time timestamptz not null
+);

@@ -1,79 +1,76 @@
-import { setTimeout as sleep } from "node:timers/promises";
-import { type Call, Code, type ServiceHandlers, StatusError } from "cortado";
-import type { CreateOrderRequest, Item, Order, Shop } from "./gen/shop_pb.js";
-import { MemoryOrders } from "./orders/memory.js";
-import type { OrderChanges, Orders } from "./orders/orders.js";
+// The shop with its orders in memory, for the manual's examples and the benchmark. The app uses orders.ts.
+import { EventEmitter, on } from "node:events";
+import { create } from "@bufbuild/protobuf";
+import { timestampNow } from "@bufbuild/protobuf/wkt";
+import { Code, type ServiceHandlers, StatusError } from "cortado";
+import { applyUpdateMask, createPager } from "cortado/resources";
+import { counterHandlers } from "./counter.js";
+import { type Item, type Order, Order_State, OrderSchema, type Shop } from "./gen/shop_pb.js";
 import { priceCart } from "./pricing.js";
 
-export function createHandlers(orders: Orders): ServiceHandlers<typeof Shop> {
-  async function place(request: CreateOrderRequest, call: Call): Promise<Order> {
-    const { grossCents, discountCents } = await priceCart(request.items);
-    const order = await orders.place(request, grossCents - discountCents);
-    call.log.info({ order: order.id }, "order placed");
-    return order;
-  }
+const orders = new Map<string, Order>();
+const changes = new EventEmitter().setMaxListeners(0);
+const pager = createPager(OrderSchema, { key: "id", orderBy: "create_time" });
 
-  return {
-    getOrder: ({ id }) => orders.get(id),
-
-    async listOrders({ pageSize, pageToken }) {
-      if (!/^\d{0,15}$/.test(pageToken))
-        throw new StatusError(Code.InvalidArgument, "page_token is not from a previous page");
-      const size = pageSize || 20;
-      const found = await orders.list(Number(pageToken), size + 1);
-      return { orders: found.slice(0, size), nextPageToken: found.length > size ? found[size - 1]?.id : "" };
-    },
-
-    async createOrder(request, call) {
-      const order = await place(request, call);
-      if (call.http) call.http.status = 201;
-      return order;
-    },
-
-    async updateOrder({ order, updateMask }) {
-      const changes: OrderChanges = {};
-      for (const path of updateMask?.paths ?? []) {
-        if (path === "customer" || path === "state") Object.assign(changes, { [path]: order?.[path] });
-        else if (path !== "id") throw new StatusError(Code.InvalidArgument, `${path} cannot be changed`);
-      }
-      return orders.update(order?.id ?? "", changes);
-    },
-
-    async priceCart({ items }) {
-      return priceCart(items);
-    },
-
-    async *recommend({ customer }, call) {
-      const words = `For ${customer || "you"}, a cortado: espresso cut with warm milk.`.split(" ");
-      for (const word of words) {
-        // Stands for a model's next token. The signal stops it as soon as the caller leaves.
-        await sleep(50, undefined, { signal: call.signal });
-        yield { text: `${word} ` };
-      }
-    },
-
-    async *watchOrders(_request, call) {
-      yield* orders.changes(call.signal);
-    },
-
-    async importOrders(requests, call) {
-      let count = 0;
-      for await (const request of requests) {
-        await place(request, call);
-        count++;
-      }
-      return { count };
-    },
-
-    async *scan(items) {
-      const cart: Item[] = [];
-      for await (const item of items) {
-        if (cart.push(item) > 100) throw new StatusError(Code.InvalidArgument, "a cart holds at most 100 items");
-        yield await priceCart(cart);
-      }
-    },
-  };
+function find(id: string): Order {
+  const order = orders.get(id);
+  if (!order) throw new StatusError(Code.NotFound, "no such order");
+  return order;
 }
 
-/** The same handlers with no database, for the examples in the manual. */
-export const handlers = createHandlers(new MemoryOrders());
+function save(order: Order): Order {
+  orders.set(order.id, order);
+  changes.emit("saved", order);
+  return order;
+}
+
+async function place(given: { customer: string; items: Omit<Item, `$${string}`>[] }): Promise<Order> {
+  const { grossCents, discountCents } = await priceCart(given.items);
+  const added = { id: String(orders.size + 1), state: Order_State.PLACED, createTime: timestampNow() };
+  return save(
+    create(OrderSchema, {
+      ...added,
+      customer: given.customer,
+      items: given.items,
+      totalCents: grossCents - discountCents,
+    }),
+  );
+}
+
+await place({
+  customer: "Table 4",
+  items: [
+    { sku: "cortado", quantity: 2, priceCents: 380 },
+    { sku: "croissant", quantity: 1, priceCents: 290 },
+  ],
+});
+
+export const handlers: ServiceHandlers<typeof Shop> = {
+  ...counterHandlers,
+  getOrder: async ({ id }) => find(id),
+  async createOrder(request, call) {
+    const order = await place(request);
+    call.log.info({ order: order.id }, "order placed");
+    if (call.http) call.http.status = 201;
+    return order;
+  },
+  updateOrder: ({ order, updateMask }) => save(applyUpdateMask(OrderSchema, find(order?.id ?? ""), order, updateMask)),
+  listOrders(request) {
+    const { items, nextPageToken } = pager.slice(request, orders.values());
+    return { orders: items, nextPageToken };
+  },
+  async *watchOrders(_request, { signal }) {
+    for await (const [order] of on(changes, "saved", { signal })) yield order;
+  },
+  async importOrders(requests) {
+    let count = 0;
+    for await (const request of requests) {
+      await place(request);
+      count++;
+    }
+    return { count };
+  },
+  reportSales() {
+    throw new StatusError(Code.Unimplemented, "a report needs the database");
+  },
+};

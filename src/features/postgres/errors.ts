@@ -4,6 +4,7 @@ import { Code, type Interceptor, StatusError } from "cortado/plugin";
 /** By SQLSTATE. Any other failure of a statement is `Internal`. */
 const codes = new Map([
   ["22021", Code.InvalidArgument], // character_not_in_repertoire: NUL in text
+  ["22P05", Code.InvalidArgument], // untranslatable_character: NUL in jsonb
   ["23505", Code.AlreadyExists], // unique_violation
   ["25006", Code.Unavailable], // read_only_sql_transaction: the primary has become a standby
   ["40001", Code.Aborted], // serialization_failure
@@ -11,6 +12,8 @@ const codes = new Map([
   ["55P03", Code.Aborted], // lock_not_available
   ["57014", Code.DeadlineExceeded], // query_canceled: statement_timeout
 ]);
+
+const unstorableText = "some text has a character that the database cannot store, such as NUL";
 
 /** Errors stay as `pg` made them, since programs and ORMs read their `code`. Their status is kept beside them. */
 const statuses = new WeakMap<object, Code>();
@@ -67,6 +70,7 @@ function giveStatus(error: unknown): never {
     const code = statuses.get(cause);
     if (code === Code.Internal) break;
     if (code === undefined) continue;
+    if (code === Code.InvalidArgument) throw new StatusError(code, unstorableText, { cause: error });
     throw cause instanceof StatusError ? cause : wrap(error, "", { code });
   }
   throw error;

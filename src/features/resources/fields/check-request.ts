@@ -56,6 +56,8 @@ export function requestCheck(desc: DescMessage): ((request: Message) => void) | 
 
 function check(desc: DescMessage, plan: Plan, holder: Holder, at: string, outer: Write | undefined, found: Violations) {
   const update = plan.mask && readMask(desc, plan.mask, holder, at);
+  // What a batch's own mask is relative to is not known, so none of its messages need be whole.
+  const partly = plan.mask && !update ? { paths: [] } : undefined;
   const write = update && !plan.resource ? update : outer;
   for (const rule of plan.rules) {
     const { field, nested } = rule;
@@ -66,11 +68,11 @@ function check(desc: DescMessage, plan: Plan, holder: Holder, at: string, outer:
       continue;
     }
     const paths = write?.paths && pathsBelow(write.paths, field);
-    const isNeeded = rule.identifier && isAddress ? paths !== undefined : rule.required && paths?.length !== 0;
+    const isNeeded = isAddress && paths ? rule.identifier || rule.required : rule.required && paths?.length !== 0;
     const value = valueAt(holder, field);
     const [isAbsent, before] = [isNeeded && isMissing(holder, field, value), found.length];
     if (value !== undefined && (nested || rule.format)) {
-      const inner = field === plan.resource && (update || plan.write) ? (update ?? plan.write) : paths && { paths };
+      const inner = (field === plan.resource ? (update ?? plan.write) : undefined) ?? (paths ? { paths } : partly);
       checkValue(rule, holder, value, at + field.name, inner, found);
     }
     // What is missing inside an empty message says more.
@@ -119,8 +121,9 @@ const settableFields = once(
 );
 
 /** Checks an update's mask, and leaves in it the proto names of what a caller may set. */
-function readMask(desc: DescMessage, field: DescField, request: Holder, at: string): Write {
+function readMask(desc: DescMessage, field: DescField, request: Holder, at: string): Write | undefined {
   const holder = resourceField(desc);
+  if (!holder && !/^(?:Update|Patch)/.test(desc.name)) return undefined;
   const type = holder?.message ?? desc;
   const resource = holder ? ((valueAt(request, holder) ?? create(type)) as Holder) : request;
   const address = addressFields(desc);

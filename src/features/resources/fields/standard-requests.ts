@@ -7,14 +7,17 @@ import { behaviorOf, etagField } from "./behavior.js";
 
 const besideResource = /^(?:name|parent|etag|validate_only|allow_missing|update_mask|(?:.+_)?id)$/;
 
-/** The field with the resource that a request carries: its type is in the request's name, or all else is control. */
+/** The field with the resource that a request carries: the request is named after it, or has only names and flags beside it. */
 export const resourceField = once((desc: DescMessage): DescField | undefined => {
   const messages = desc.fields.filter((field) => field.fieldKind === "message" && nestedType(field));
   const nameOf = (field: DescField): string => field.message?.name as string;
+  const isSubject = ({ localName }: DescField): boolean =>
+    desc.name.toLowerCase().endsWith(`${localName.toLowerCase()}request`);
   const named = messages.filter((field) => desc.name.includes(nameOf(field)));
   const isAlone = (field: DescField): boolean =>
     desc.fields.every((other) => other === field || besideResource.test(other.name));
-  return named.sort((a, b) => nameOf(b).length - nameOf(a).length)[0] ?? messages.find(isAlone);
+  const longest = named.sort((a, b) => nameOf(b).length - nameOf(a).length)[0];
+  return longest ?? messages.find(isSubject) ?? messages.find(isAlone);
 });
 
 export function maskField(desc: DescMessage): DescField | undefined {

@@ -92,8 +92,8 @@ const retriedCodes = [
  * Runs a method's work in a job, and serves `google.longrunning.Operations` for it.
  *
  * @example
- * const exporting = longRunning(Shop.method.exportOrders, { response: ExportSchema, run: ({ request }) => write(request) });
- * app.register(exporting).service(Shop, { ...handlers, exportOrders: (request) => exporting.start(request) });
+ * const reports = longRunning(Shop.method.reportSales, { response: SalesReportSchema, run: ({ request }) => addUp(request) });
+ * app.register(reports).service(Shop, { ...handlers, reportSales: (request) => reports.start(request) });
  */
 export function longRunning<
   Input extends DescMessage,
@@ -103,7 +103,7 @@ export function longRunning<
   method: DescMethod & { readonly input: Input },
   options: LongRunningOptions<Input, Response, Metadata>,
 ): LongRunning<Input, Metadata> {
-  if (method?.kind !== "rpc") throw new TypeError("longRunning() takes a method, such as Shop.method.exportOrders");
+  if (method?.kind !== "rpc") throw new TypeError("longRunning() takes a method, such as Shop.method.reportSales");
   const name = `operations.${method.parent.typeName}.${method.name}`.slice(-128);
   const {
     response,
@@ -204,7 +204,8 @@ function checkTypes(method: DescMethod, response: DescMessage, metadata: DescMes
   if (method.methodKind !== "unary" || method.output.typeName !== OperationSchema.typeName) {
     throw new TypeError(`it must be unary, and return ${OperationSchema.typeName}`);
   }
-  if (response?.kind !== "message") throw new TypeError("response must be a message's schema, such as ExportSchema");
+  if (response?.kind !== "message")
+    throw new TypeError("response must be a message's schema, such as SalesReportSchema");
   if (!hasOption(method, operation_info))
     throw new TypeError("it needs the option (google.longrunning.operation_info)");
   const { responseType, metadataType } = getOption(method, operation_info);
