@@ -3,7 +3,7 @@ import { BinaryWriter, WireType } from "@bufbuild/protobuf/wire";
 import { Bench } from "../gen/bench_pb.js";
 import { Soak } from "../gen/soak_pb.js";
 import { frame, grpcCall, httpCall, openCall, outcomeOf } from "../support/clients.mjs";
-import { grpcWords, guarded, lastWords, onSession, refusal } from "./guarded.mjs";
+import { answerBeforeClose, describeStatus, guarded, onSession, refusal } from "./guarded.mjs";
 import { echoOverGrpc, noteFrame, openSocket } from "./support.mjs";
 
 const { echo } = Bench.method;
@@ -11,7 +11,7 @@ const { echo } = Bench.method;
 const overGrpc =
   (method, body, headers) =>
   ({ ports }) =>
-    onSession(ports.grpc, (session) => grpcCall(session, method, body, headers)).then(grpcWords);
+    onSession(ports.grpc, (session) => grpcCall(session, method, body, headers)).then(describeStatus);
 const overRest =
   (path, body, headers) =>
   async ({ ports }) =>
@@ -20,14 +20,14 @@ const overRest =
 async function hugeHttp1Header({ ports }) {
   const socket = await openSocket(ports.http);
   socket.write(`GET /notes/1 HTTP/1.1\r\nHost: localhost\r\nCookie: ${"x".repeat(1e6)}\r\n\r\n`);
-  return lastWords(socket);
+  return answerBeforeClose(socket);
 }
 
 const largeHttp2Header = ({ ports }) =>
   onSession(ports.grpc, async (session) => {
     // The limit is one of HTTP/2's settings, which the two sides have agreed on after a call.
     await echoOverGrpc(session);
-    return grpcWords(await grpcCall(session, echo, noteFrame, { "x-large": "x".repeat(60_000) }));
+    return describeStatus(await grpcCall(session, echo, noteFrame, { "x-large": "x".repeat(60_000) }));
   });
 
 const announcedGigabyte = ({ ports }) =>
@@ -37,7 +37,7 @@ const announcedGigabyte = ({ ports }) =>
     return new Promise((resolve) => {
       stream.on("response", (headers) => resolve({ status: headers["grpc-status"] }));
       outcomeOf(stream).then(resolve);
-    }).then(grpcWords);
+    }).then(describeStatus);
   });
 
 function deepTree(levels) {

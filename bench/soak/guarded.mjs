@@ -74,7 +74,7 @@ export async function onSession(port, use) {
 }
 
 /** What a raw HTTP/1.1 connection was told before it closed. */
-export function lastWords(socket) {
+export function answerBeforeClose(socket) {
   let heard = "";
   socket.on("data", (chunk) => {
     heard += chunk;
@@ -82,4 +82,4 @@ export function lastWords(socket) {
   return new Promise((resolve) => socket.on("close", () => resolve(heard ? `HTTP ${heard.slice(9, 12)}` : "closed")));
 }
 
-export const grpcWords = ({ status }) => (status === undefined ? "reset" : `gRPC ${status}`);
+export const describeStatus = ({ status }) => (status === undefined ? "reset" : `gRPC ${status}`);

@@ -4,7 +4,7 @@ import { Bench, NoteSchema } from "../gen/bench_pb.js";
 import { Soak } from "../gen/soak_pb.js";
 import { framed, openCall, openSession, outcomeOf } from "../support/clients.mjs";
 import { whole } from "../support/format.mjs";
-import { grpcWords, guarded, lastWords, onSession, refusal } from "./guarded.mjs";
+import { answerBeforeClose, describeStatus, guarded, onSession, refusal } from "./guarded.mjs";
 import { finding, noteFrame, openSocket, stateOf } from "./support.mjs";
 
 /** Sends `opening`, and then a byte a second. */
@@ -14,14 +14,14 @@ function drip(stream, opening) {
   return stream.on("close", () => clearInterval(timer));
 }
 
-const silent = async ({ ports }) => lastWords(await openSocket(ports.grpc));
+const silent = async ({ ports }) => answerBeforeClose(await openSocket(ports.grpc));
 const dripHttp1 =
   (opening) =>
   async ({ ports }) =>
-    lastWords(drip(await openSocket(ports.http), opening));
+    answerBeforeClose(drip(await openSocket(ports.http), opening));
 const dripGrpc = ({ ports }) =>
   onSession(ports.grpc, (session) =>
-    outcomeOf(drip(openCall(session, Bench.method.echo), Buffer.of(0, 0, 0, 4, 0))).then(grpcWords),
+    outcomeOf(drip(openCall(session, Bench.method.echo), Buffer.of(0, 0, 0, 4, 0))).then(describeStatus),
   );
 
 const stallOnReply = ({ ports }) =>

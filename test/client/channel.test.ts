@@ -218,6 +218,15 @@ describe("TLS", { ...needs("openssl"), timeout: 60_000 }, () => {
     assert.deepEqual(names, new Set([false, "localhost"]));
   });
 
+  test("gRPC's variable for the authorities to trust is followed", async (t) => {
+    const { ca, serverOptions } = await start(t);
+    const { target } = await named(t, "a", serverOptions);
+    process.env.GRPC_DEFAULT_SSL_ROOTS_FILE_PATH = ca.certFile;
+    const echo = connect(t, target, { tls: true });
+    delete process.env.GRPC_DEFAULT_SSL_ROOTS_FILE_PATH;
+    assert.equal(await whoAnswers(echo), "a");
+  });
+
   test("PEM with typed-out newlines is repaired, and what cannot be used throws at once", async (t) => {
     const { ca, serverOptions } = await start(t);
     const { target } = await named(t, "a", serverOptions);

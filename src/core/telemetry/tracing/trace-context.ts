@@ -25,6 +25,7 @@ export type Carrier = Readonly<Record<string, unknown>> | undefined;
 export const traceIdHeader = "x-trace-id";
 const w3cHeaders = { traceparent: 512, tracestate: 512, baggage: 8192 };
 const carriedHeaders = Object.entries({ ...w3cHeaders, [traceIdHeader]: 128 });
+const w3cNames = Object.keys(w3cHeaders);
 
 /** The trace headers of a carrier. A malformed or oversized one is left out, since it is no reason to refuse the work. */
 export function traceMetadata(carrier: Carrier): Metadata | undefined {
@@ -56,8 +57,9 @@ export function injectTraceContext(): Record<string, string> {
   const carrier: Record<string, string> = {};
   propagation.inject(context.active(), carrier);
   const metadata = activeSpanIds() ? undefined : savedId ? saved : call?.metadata;
-  for (const name of Object.keys(w3cHeaders)) {
-    const value = metadata?.getAll(name).join(",");
+  for (const name of w3cNames) {
+    // Every outgoing call comes here, and most have none of these.
+    const value = metadata?.find(name) === undefined ? undefined : metadata.getAll(name).join(",");
     if (value && isMetadataValue(value)) carrier[name] = value;
   }
   const traceId = savedId ?? call?.traceId;

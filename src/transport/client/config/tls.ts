@@ -3,7 +3,17 @@ import { messageOf } from "../../../core/errors/inspect.js";
 import type { Logger } from "../../../core/log/logger.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { type PemSource, readTls, type TlsParts } from "../../../core/settings/pem.js";
+import { readSettings } from "../../../core/settings/read.js";
+import { setting } from "../../../core/settings/setting.js";
 import type { TlsOptions } from "../options.js";
+
+const rootsVariable = "GRPC_DEFAULT_SSL_ROOTS_FILE_PATH";
+
+/** The authorities that every gRPC library trusts in place of the system's, if the environment names any. */
+function defaultRoots(): PemSource | undefined {
+  const { file } = readSettings({ file: setting.string(rootsVariable, { description: "As gRPC reads it." }) });
+  return file === undefined ? undefined : { name: rootsVariable, file };
+}
 
 /** A client's certificates. Those in files are read again for each new connection, so that they can rotate. */
 export class ClientTls {
@@ -18,7 +28,11 @@ export class ClientTls {
     checkKeys(options, ["ca", "cert", "key", "caFile", "certFile", "keyFile", "serverName"], { throws: "always" });
     this.serverName = serverName;
     this.trace = trace;
-    this.#sources = { ca: sourceOf(options, "ca"), cert: sourceOf(options, "cert"), key: sourceOf(options, "key") };
+    this.#sources = {
+      ca: sourceOf(options, "ca") ?? defaultRoots(),
+      cert: sourceOf(options, "cert"),
+      key: sourceOf(options, "key"),
+    };
     try {
       this.#parts = readTls(this.#sources);
     } catch (cause) {
