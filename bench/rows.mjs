@@ -10,6 +10,7 @@ import { jobs } from "./measure/jobs.mjs";
 import { otlp } from "./measure/otlp.mjs";
 import { throughOutbox } from "./measure/outbox.mjs";
 import { overload } from "./measure/overload.mjs";
+import { withPostgres } from "./measure/postgres.mjs";
 import { race } from "./measure/race.mjs";
 import { websocket } from "./measure/websocket.mjs";
 import { works } from "./measure/works.mjs";
@@ -72,7 +73,7 @@ export const rows = {
   transaction: throughOutbox("transaction"),
   relay: throughOutbox("relay"),
   idempotent,
-  paging: onPostgres("paging"),
+  paging: (options) => withPostgres(({ url }) => inProcess("paging", options, { databaseUrl: url })),
   "events-redis": events("redis"),
   "events-nats": events("nats"),
   "events-kafka": events("kafka"),
