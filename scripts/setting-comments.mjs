@@ -9,10 +9,19 @@ function comment({ name, description, accepts, default: fallback }) {
   return `/** ${`${description} Variable: \`${name}\` (${accepts}).${byDefault}`.replaceAll("*/", "*\\/")} */`;
 }
 
+/** Each module that declares settings for a public type, and the name that it exports them by. */
+const modules = {
+  "app/options": "ownSettings",
+  "features/postgres/settings": "postgresSettings",
+  "features/redis/settings": "redisSettings",
+  "features/resources/plugin": "resourceSettings",
+};
+
 export async function commentSettings(root) {
-  const { ownSettings } = await import(pathToFileURL(join(root, "build/app/options.js")));
-  const addComment = (line, indent, key) => `${indent}${comment(ownSettings[key])}\n${line}`;
-  for (const file of ["dist/app/options.d.ts", "dist/features/redis/settings.d.ts"].map((path) => join(root, path))) {
+  for (const [path, name] of Object.entries(modules)) {
+    const { [name]: settings } = await import(pathToFileURL(join(root, `build/${path}.js`)));
+    const addComment = (line, indent, key) => `${indent}${comment(settings[key])}\n${line}`;
+    const file = join(root, `dist/${path}.d.ts`);
     writeFileSync(file, readFileSync(file, "utf8").replace(/^( +)(\w+): \S*\bSetting</gm, addComment));
   }
 }

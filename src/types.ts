@@ -36,6 +36,18 @@ export type { Messages } from "./features/web/pages/catalog.js";
 export type { Folder } from "./features/web/pages/folder.js";
 export type { Secret } from "./features/web/sessions/keys.js";
 export type { JobsOptions } from "./features/workers/jobs/plugin.js";
+export type {
+  CancelOperationRequest,
+  DeleteOperationRequest,
+  GetOperationRequest,
+  ListOperationsRequest,
+  ListOperationsResponse,
+  WaitOperationRequest,
+} from "./gen/google/longrunning/operations_pb.js";
+export type { Status as StatusMessage } from "./gen/google/rpc/status_pb.js";
+export type { Methods, Requests } from "./transport/client/client.js";
+export type { Credential } from "./transport/client/credentials.js";
+export type { ChannelOptions, MetadataValue } from "./transport/client/options.js";
 export type { RestOptions } from "./transport/protocol/rest/plugin.js";
 export type { RpcOptions } from "./transport/rpc/plugin.js";
 export type { CorsPluginOptions } from "./transport/server/cors/plugin.js";

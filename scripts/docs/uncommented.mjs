@@ -1,8 +1,9 @@
-/** A literal type, as in `limit: 10`, says all there is to say. A constructor has its class's comment. */
+/** A literal type, as in `limit: 10`, says all there is to say. A constructor has its class's comment, and generated code its proto's. */
 const needsComment = (name) =>
   name.isDeclaration() &&
   !name.isReference() &&
   name.sources &&
+  !name.sources[0].fileName.includes("gen/") &&
   name.type?.type !== "literal" &&
   !["__type", "constructor"].includes(name.name);
 

@@ -1,6 +1,11 @@
 import type { PluginHost } from "../core/plugin/host.js";
-import type { Environment, SettingDeclarations } from "../core/settings/read.js";
-import { readAndWarn, SettingsError, variableOf } from "../core/settings/read.js";
+import {
+  type Environment,
+  readAndWarn,
+  type SettingDeclarations,
+  SettingsError,
+  variableOf,
+} from "../core/settings/read.js";
 import type { Setting } from "../core/settings/setting.js";
 import { type OtlpConfig, readOtlp } from "../core/telemetry/otlp/config.js";
 import { modeOf } from "./core-settings.js";

@@ -1,13 +1,11 @@
 import type { SettingGroup } from "../core/plugin/inspector.js";
 import { inOrder } from "../core/plugin/order.js";
 import type { Plugin } from "../core/plugin/plugin.js";
-import type { SettingDeclarations } from "../core/settings/read.js";
-import { SettingsError, variableOf } from "../core/settings/read.js";
+import { type SettingDeclarations, SettingsError, variableOf } from "../core/settings/read.js";
 import type { Setting } from "../core/settings/setting.js";
 import { standardVariables } from "../core/telemetry/otlp/variables.js";
 import { type ReadSettings, readAll, type Sources, type Values } from "./app-settings.js";
-import type { AppOptions } from "./options.js";
-import { ownSettings, settingGroups } from "./options.js";
+import { type AppOptions, ownSettings, settingGroups } from "./options.js";
 import type { Configured } from "./plugin-setup.js";
 import { strayVariables } from "./stray-variables.js";
 

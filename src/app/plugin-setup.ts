@@ -1,7 +1,6 @@
 import type { DescService } from "@bufbuild/protobuf";
 import type { PluginHost } from "../core/plugin/host.js";
-import type { Page, PluginRoute } from "../core/plugin/keys.js";
-import { pagesKey, pluginRoutesKey, portsKey } from "../core/plugin/keys.js";
+import { type Page, type PluginRoute, pagesKey, pluginRoutesKey, portsKey } from "../core/plugin/keys.js";
 import { PathPattern } from "../core/plugin/path-pattern.js";
 import type { Plugin } from "../core/plugin/plugin.js";
 import type { Ports } from "../core/plugin/ports.js";

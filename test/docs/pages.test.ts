@@ -39,3 +39,17 @@ test("every guide has an example before its second section", () => {
     [],
   );
 });
+
+test("the troubleshooting page quotes errors that the source has", () => {
+  const source = filesIn("src")
+    .filter((file) => !file.endsWith(".test.ts"))
+    .map(read)
+    .join("\n");
+  const quoted = [...read("docs/guides/troubleshooting.md").matchAll(/^\| `([^`]* [^`]*)`/gm)].map(([, text]) => text);
+  assert.ok(quoted.length > 20);
+  // That one is Node's own.
+  assert.deepEqual(
+    quoted.filter((text) => !source.includes(text)),
+    ["Cannot find module"],
+  );
+});

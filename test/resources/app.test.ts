@@ -177,12 +177,16 @@ test("etags are ETag, If-Match and If-None-Match over REST", async (t) => {
     ["PATCH", name, { etag: latest }],
     ["POST", `${name}:archive`, {}],
   ]) {
-    for (const stale of [etag, `W/${latest}`, ""])
+    for (const stale of [etag, `W/${etag}`, ""])
       assert.equal(await status(method, path, body, { "if-match": stale }), 412, method);
     assert.equal(await status(method, path, body, { "if-match": "*" }), 200);
   }
   assert.equal(await status("PATCH", name, { etag }), 409);
   await assert.rejects(client.deleteBook({ name, etag }), { code: Code.Aborted });
+
+  const large = await rest("PATCH", name, { title: "a".repeat(5000) }, { "accept-encoding": "gzip" });
+  assert.match(large.headers.get("etag"), /^W\//);
+  assert.equal(await status("PATCH", name, { title: "a" }, { "if-match": large.headers.get("etag") }), 200);
 });
 
 test("a page token holds for its own list and tenant alone, on any replica", async (t) => {

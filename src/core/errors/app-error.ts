@@ -10,8 +10,8 @@ import {
   isFaultCode,
   type PublicStatus,
   publicStatus,
+  publicStatusOf,
   type Severity,
-  toldBy,
 } from "./traits.js";
 
 /** What an error carries beside its message. */
@@ -67,7 +67,7 @@ export class AppError extends Error {
     this.details = details ?? noDetails;
     this.severity = options.severity ?? (isFaultCode(this.code) ? "error" : "info");
     this.fields = options.fields ?? noFields;
-    if (transparent) this.#publicStatus = toldBy(options.cause);
+    if (transparent) this.#publicStatus = publicStatusOf(options.cause);
     else if (code !== undefined || details)
       this.#publicStatus = { code: this.code, message: undefined, details: this.details };
     if (plain || stack === "none") return;
@@ -96,7 +96,7 @@ export class AppError extends Error {
   }
 
   /** @internal Replaces the status that a caller gets. */
-  tell(status: PublicStatus | undefined): this {
+  setPublicStatus(status: PublicStatus | undefined): this {
     this.#publicStatus = status;
     return this;
   }

@@ -47,7 +47,7 @@ export class ClientError extends AppError {
     if (new.target === ClientError) {
       checkKeys(options, [...errorOptionNames, "cause", "method", "headers", "trailers"], { throws: "never" });
     }
-    this.tell(undefined);
+    this.setPublicStatus(undefined);
     this.method = method;
     this.#headers = options.headers ?? empty;
     this.#trailers = options.trailers ?? empty;

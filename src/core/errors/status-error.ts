@@ -1,7 +1,7 @@
 import { checkKeys } from "../settings/check-keys.js";
 import { AppError, type AppErrorOptions, errorOptionNames } from "./app-error.js";
 import { Code } from "./code.js";
-import { behindAbort, type ErrorDetail, failureCode, hasTraits, toldBy } from "./traits.js";
+import { behindAbort, type ErrorDetail, failureCode, hasTraits, publicStatusOf } from "./traits.js";
 
 export type { ErrorDetail };
 
@@ -14,7 +14,7 @@ export class StatusError extends AppError {
     // A spread costs more here than all the rest of a refusal.
     super(message, Object.assign({}, options, { code }));
     if (new.target === StatusError) checkKeys(options, [...errorOptionNames, "cause"], { throws: "never" });
-    this.tell({ code, message: this.message, details: this.details });
+    this.setPublicStatus({ code, message: this.message, details: this.details });
   }
 }
 
@@ -35,7 +35,7 @@ export interface Status {
 
 /** The code that a caller gets for any thrown value. Never `OK`. */
 export function codeOf(thrown: unknown): Code {
-  return failureCode(toldBy(thrown)?.code ?? Code.Internal);
+  return failureCode(publicStatusOf(thrown)?.code ?? Code.Internal);
 }
 
 /** A failure's own code. Unlike `codeOf`, it gives a `ClientError`'s, wrapped or not. */
@@ -46,12 +46,12 @@ export function ownCodeOf(thrown: unknown): Code {
 
 /** Whether a thrown value has no status that was meant for the caller. */
 export function isUnexpected(thrown: unknown): boolean {
-  return toldBy(thrown) === undefined;
+  return publicStatusOf(thrown) === undefined;
 }
 
 /** The public side of any thrown value. Only a `StatusError` gives its text; the rest give a trace ID to look up. */
 export function statusOf(thrown: unknown, traceId: string): Status {
-  const status = toldBy(thrown);
+  const status = publicStatusOf(thrown);
   const code = failureCode(status?.code ?? Code.Internal);
   return {
     code,

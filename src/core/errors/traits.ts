@@ -45,7 +45,7 @@ export function behindAbort(thrown: unknown): unknown {
   return propertyOf(thrown, "cause") ?? thrown;
 }
 
-export function toldBy(thrown: unknown): PublicStatus | undefined {
+export function publicStatusOf(thrown: unknown): PublicStatus | undefined {
   return attempt(() => (behindAbort(thrown) as { [publicStatus]?: PublicStatus } | undefined)?.[publicStatus]);
 }
 

@@ -3,7 +3,7 @@ import { checkKeys } from "../settings/check-keys.js";
 import { AppError, type AppErrorOptions, errorOptionNames } from "./app-error.js";
 import { Code } from "./code.js";
 import { isError, messageOf, typeNameOf } from "./inspect.js";
-import { behindAbort, hasTraits, toldBy } from "./traits.js";
+import { behindAbort, hasTraits, publicStatusOf } from "./traits.js";
 
 /** What a wrapping error adds to its cause. */
 export type WrapOptions = Omit<AppErrorOptions, "cause">;
@@ -45,7 +45,7 @@ function wrapper(cause: unknown, message: string, options: WrapOptions): AppErro
   checkKeys(options, [...errorOptionNames, "code"], { throws: "never" });
   const behind = behindAbort(cause);
   const inner = hasTraits(behind) ? behind : undefined;
-  const before = toldBy(cause);
+  const before = publicStatusOf(cause);
   // A new code drops the old message, details and severity. A ClientError's never become public.
   const recoded = options.code !== undefined && options.code !== before?.code;
   const restated = options.code !== undefined || options.details !== undefined;
@@ -60,6 +60,10 @@ function wrapper(cause: unknown, message: string, options: WrapOptions): AppErro
     stack: "cause",
   });
   if (isError(cause)) error.name = typeNameOf(cause);
-  if (!restated) return error.tell(before);
-  return error.tell({ code: error.code, message: recoded ? undefined : before?.message, details: error.details });
+  if (!restated) return error.setPublicStatus(before);
+  return error.setPublicStatus({
+    code: error.code,
+    message: recoded ? undefined : before?.message,
+    details: error.details,
+  });
 }

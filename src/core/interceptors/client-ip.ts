@@ -1,7 +1,6 @@
 import type { Interceptor } from "../call/interceptor.js";
 import { formatIp, ipRanges, parseIp } from "../call/ip.js";
-import type { Plugin } from "../plugin/plugin.js";
-import { definePlugin } from "../plugin/plugin.js";
+import { definePlugin, type Plugin } from "../plugin/plugin.js";
 import { setting } from "../settings/setting.js";
 
 export interface ProxyOptions {

@@ -1,7 +1,6 @@
 import type { Interceptor } from "../call/interceptor.js";
 import { callSettings } from "../call/settings.js";
-import type { Plugin } from "../plugin/plugin.js";
-import { definePlugin } from "../plugin/plugin.js";
+import { definePlugin, type Plugin } from "../plugin/plugin.js";
 import { choosing } from "../plugin/targets.js";
 import type { MethodPolicy } from "../policy/method-policy.js";
 import { setting } from "../settings/setting.js";

@@ -3,7 +3,7 @@ import type { Interceptor } from "../call/interceptor.js";
 import { is } from "../errors/chain.js";
 import { messageOf } from "../errors/inspect.js";
 import { isUnexpected } from "../errors/status-error.js";
-import { toldBy } from "../errors/traits.js";
+import { publicStatusOf } from "../errors/traits.js";
 import { adopt } from "../errors/wrap.js";
 
 /** Gives the error that the caller gets for an unexpected throw, or nothing to leave it `Internal`. */
@@ -22,10 +22,10 @@ export function recovery(handler: RecoveryHandler): Interceptor {
         answer = failure;
       }
       if (answer === undefined || is(answer, thrown)) throw answer ?? thrown;
-      const told = toldBy(answer);
-      if (!told) throw new AggregateError([thrown, answer], `recovery gave no status for: ${messageOf(thrown)}`);
+      const status = publicStatusOf(answer);
+      if (!status) throw new AggregateError([thrown, answer], `recovery gave no status for: ${messageOf(thrown)}`);
       // The answer may be one object that many calls share, so it cannot be given the cause.
       const { code, details, severity, fields } = adopt(answer);
-      throw adopt(thrown, { code, details, severity, fields }).tell(told);
+      throw adopt(thrown, { code, details, severity, fields }).setPublicStatus(status);
     });
 }

@@ -1,7 +1,5 @@
-import type { SettingValues } from "../settings/read.js";
-import { SettingsError } from "../settings/read.js";
-import type { Setting } from "../settings/setting.js";
-import { lenient, setting } from "../settings/setting.js";
+import { SettingsError, type SettingValues } from "../settings/read.js";
+import { lenient, type Setting, setting } from "../settings/setting.js";
 import type { LogBackend } from "./backend.js";
 import type { LogLevel } from "./context.js";
 import { type LogService, logFormats } from "./formats.js";

@@ -1,12 +1,10 @@
 import type { AppContext } from "../call/app-context.js";
 import type { HandlerWrapper } from "../call/handler-wrapper.js";
-import type { Interceptor } from "../call/interceptor.js";
-import { chain } from "../call/interceptor.js";
+import { chain, type Interceptor } from "../call/interceptor.js";
 import { createKey } from "../call/key.js";
 import { OpenCalls } from "../call/open-calls.js";
 import type { Operation } from "../call/operation.js";
-import type { Stage } from "./stages.js";
-import { innerStages, outerStages, workerStages } from "./stages.js";
+import { innerStages, outerStages, type Stage, workerStages } from "./stages.js";
 
 type Choose = (operation: Operation) => Interceptor | undefined;
 

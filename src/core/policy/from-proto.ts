@@ -3,8 +3,7 @@ import type { Duration } from "@bufbuild/protobuf/wkt";
 import { method, type Policy, type RateLimit, service } from "../../gen/cortado/options_pb.js";
 import { checked } from "./check.js";
 import { declaresPolicy } from "./declares.js";
-import type { MethodPolicy } from "./method-policy.js";
-import { priorities } from "./method-policy.js";
+import { type MethodPolicy, priorities } from "./method-policy.js";
 
 /** In the order of `RateLimitKey`, after its zero. */
 const keys = ["ip", "user", "api-key", "tenant", "global"] as const;

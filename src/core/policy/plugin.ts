@@ -1,13 +1,11 @@
 import { isExemptMethod } from "../call/guard.js";
 import { createKey } from "../call/key.js";
 import { mcpKey } from "../plugin/keys.js";
-import type { Plugin } from "../plugin/plugin.js";
-import { definePlugin } from "../plugin/plugin.js";
+import { definePlugin, type Plugin } from "../plugin/plugin.js";
 import { SettingsError } from "../settings/read.js";
 import { declaresPolicy } from "./declares.js";
 import { Policies } from "./resolve.js";
-import type { PolicySources } from "./settings.js";
-import { policySettings } from "./settings.js";
+import { type PolicySources, policySettings } from "./settings.js";
 
 /** There from the first `afterSetup` hook on. */
 export const policiesKey = createKey<Policies>("policies");

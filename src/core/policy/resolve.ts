@@ -6,8 +6,7 @@ import { checkOneOf } from "../settings/check-option.js";
 import { SettingsError } from "../settings/read.js";
 import { checked } from "./check.js";
 import { inheritsIdempotent } from "./declares.js";
-import type { MethodPolicy } from "./method-policy.js";
-import { override, priorities, requirements } from "./method-policy.js";
+import { type MethodPolicy, override, priorities, requirements } from "./method-policy.js";
 import type { PolicySources } from "./settings.js";
 
 type Entries = (readonly [target: string, policy: MethodPolicy])[];

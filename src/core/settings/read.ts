@@ -2,6 +2,7 @@ import { checkKeys } from "./check-keys.js";
 import { exitPlainlyOn } from "./plain-exit.js";
 import { bare, type Setting } from "./setting.js";
 
+/** Variables by name, like `process.env`. */
 export type Environment = Readonly<Record<string, string | undefined>>;
 /** Settings made with `setting`, each under the key that its value will have. */
 export type SettingDeclarations = Readonly<Record<string, Setting<unknown>>>;

@@ -46,19 +46,17 @@ export interface Range {
 }
 
 /** A setting with a default, or a required one, always has a value. */
-export type Declared<T, O> = Setting<
-  O extends
-    | {
-        /** Any default will do. */
-        default: unknown;
-      }
-    | {
-        /** Start-up stops without a value. */
-        required: true;
-      }
-    ? T
-    : T | undefined
->;
+export type Declared<T, O> = O extends
+  | {
+      /** Any default will do. */
+      default: unknown;
+    }
+  | {
+      /** Start-up stops without a value. */
+      required: true;
+    }
+  ? Setting<T>
+  : Setting<T | undefined>;
 
 const booleans = new Map([
   ...["true", "t", "1", "yes", "on"].map((word) => [word, true] as const),

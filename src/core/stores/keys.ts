@@ -1,6 +1,5 @@
 // Where a feature that needs a store meets the one that provides it.
-import type { Key } from "../call/key.js";
-import { createKey } from "../call/key.js";
+import { createKey, type Key } from "../call/key.js";
 import type { Limiter, NamedQuota } from "./limiter.js";
 import type { Locker } from "./locker.js";
 import type { RoomBus } from "./room-bus.js";

@@ -21,7 +21,13 @@ export interface Outbox {
   /** Whether this code runs inside a transaction. It stays true once that has ended, and `add` then rejects. */
   inTransaction(): boolean;
   /** Adds messages to `tx`, or else to the current transaction. With neither, they commit at once. */
-  add(messages: readonly OutboxMessage[], options?: { readonly tx?: SqlTransaction | undefined }): Promise<void>;
+  add(
+    messages: readonly OutboxMessage[],
+    options?: {
+      /** A transaction that you opened yourself. */
+      readonly tx?: SqlTransaction | undefined;
+    },
+  ): Promise<void>;
   /**
    * Has this replica send a destination's messages while the app runs. Call it once per destination, at any time.
    *

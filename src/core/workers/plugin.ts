@@ -1,10 +1,8 @@
 import { createKey } from "../call/key.js";
 import { processKey } from "../plugin/keys.js";
-import type { Plugin } from "../plugin/plugin.js";
-import { definePlugin } from "../plugin/plugin.js";
+import { definePlugin, type Plugin } from "../plugin/plugin.js";
 import { lockerKey } from "../stores/keys.js";
-import type { WorkersOptions } from "./settings.js";
-import { workerSettings } from "./settings.js";
+import { type WorkersOptions, workerSettings } from "./settings.js";
 import type { Supervisor } from "./supervision/supervisor.js";
 
 /** There after set-up, if this process has any worker to run. */

@@ -9,8 +9,7 @@ import {
   type PluginHost,
   type Priority,
 } from "cortado/plugin";
-import type { LimitOptions, LimitSettings } from "./settings.js";
-import { limitSettings } from "./settings.js";
+import { type LimitOptions, type LimitSettings, limitSettings } from "./settings.js";
 import { thresholdsOf } from "./shedding/priority.js";
 
 /** Load shedding, the process's rate limit, and the rate limits of methods' policies. */

@@ -1,6 +1,5 @@
 import { definePlugin, type Plugin, SettingsError, withOptionalPeers } from "cortado/plugin";
-import type { RedisClient } from "./connection/extras.js";
-import { extrasOf } from "./connection/extras.js";
+import { extrasOf, type RedisClient } from "./connection/extras.js";
 import type { RedisTarget } from "./connection/target.js";
 import { redisKey, redisTargetKey } from "./keys.js";
 import { type RedisPluginOptions, redisSettings } from "./settings.js";

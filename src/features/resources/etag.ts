@@ -20,13 +20,16 @@ export function etagOf<Schema extends DescMessage>(schema: Schema, resource: Mes
  * first, so that two updates cannot both pass.
  */
 export function checkEtag(given: string | undefined, current: string): void {
-  if (given && given !== current && !listsStrongly(given, current)) throw stale(currentCall());
+  if (given && given !== current && !lists(given, current)) throw stale(currentCall());
 }
 
 const quoted = (etag: string): string => (/^(?:W\/)?"/.test(etag) ? etag : `"${etag}"`);
-const tagsIn = (header: string): string[] => header.match(/(?:W\/)?"[^"]*"|[^\s,]+/g)?.map(quoted) ?? [];
-const listsStrongly = (header: string, etag: string): boolean =>
-  !etag.startsWith("W/") && tagsIn(header).includes(quoted(etag));
+const opaque = (etag: string): string => quoted(etag).replace(/^W\//, "");
+
+/** Compression, ours or a proxy's, makes an `ETag` weak. The resource is the same, so the mark is ignored. */
+function lists(header: string, etag: string): boolean {
+  return header.match(/(?:W\/)?"[^"]*"|[^\s,]+/g)?.some((tag) => opaque(tag) === opaque(etag)) ?? false;
+}
 
 function stale(call: Call | undefined, message = "the resource has changed since its etag was read"): Error {
   if (call?.protocol === "rest" && call.http?.header("if-match") !== undefined) call.http.status = 412;
@@ -45,7 +48,7 @@ export function etagHeaders({ input, output, methodKind }: DescMethod): Intercep
     if (!inRequest || !message) throw stale(call, "this request has no etag field, so If-Match cannot be met");
     const given = valueAt(message, inRequest) as string | undefined;
     if (!given) setValue(message, inRequest, condition);
-    else if (!tagsIn(condition).includes(quoted(given))) throw stale(call, "If-Match and the request's etag differ");
+    else if (!lists(condition, given)) throw stale(call, "If-Match and the request's etag differ");
   }
 
   return (call, next) => {
@@ -58,12 +61,10 @@ export function etagHeaders({ input, output, methodKind }: DescMethod): Intercep
     if (!inResponse) return next();
     call.onResponse((response: Message) => {
       const etag = valueAt(response, inResponse) as string | undefined;
-      if (isRead && condition && !listsStrongly(condition, etag ?? "")) throw stale(call);
+      if (isRead && condition && !lists(condition, etag ?? "")) throw stale(call);
       if (!etag || !/^(?:W\/)?"[!#-~]*"$/.test(quoted(etag))) return;
       http.responseHeaders.set("etag", quoted(etag));
-      const weakly = (tag: string): string => tag.replace(/^W\//, "");
-      const cached = isRead ? tagsIn(http.header("if-none-match") ?? "").map(weakly) : [];
-      if (cached.includes(weakly(quoted(etag)))) http.status = 304;
+      if (isRead && lists(http.header("if-none-match") ?? "", etag)) http.status = 304;
     });
     return next();
   };

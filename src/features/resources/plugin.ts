@@ -5,7 +5,7 @@ import { requestCheck } from "./fields/check-request.js";
 import { responseFilter } from "./fields/input-only.js";
 import { minSecretChars, pageTokenSecretsKey } from "./list/page-token.js";
 
-const settings = {
+export const resourceSettings = {
   pageTokenSecret: setting.list("PAGE_TOKEN_SECRET", {
     secret: true,
     description: "Seals page tokens, and is the same on every replica. The first seals, and any opens.",
@@ -16,10 +16,10 @@ const settings = {
  * Enforces `google.api.field_behavior` and `google.api.field_info` on every method, checks update masks, serves etags
  * over REST, and gives pagers their secret.
  */
-export function resources(): Plugin<typeof settings> {
+export function resources(): Plugin<typeof resourceSettings> {
   return definePlugin({
     name: "cortado:resources",
-    settings,
+    settings: resourceSettings,
     setup(host, { pageTokenSecret: secrets = [] }) {
       if (secrets.some((secret) => secret.length < minSecretChars)) {
         throw new SettingsError(`PAGE_TOKEN_SECRET needs ${minSecretChars} characters or more: openssl rand -hex 32`);

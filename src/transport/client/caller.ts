@@ -156,7 +156,7 @@ function checked(call: ClientCall, response: unknown): unknown {
 
 /** Any other `ClientError` that a handler lets through becomes `Internal`. */
 function asOurDeadline(error: ClientError): ClientError {
-  return error.tell({ code: Code.DeadlineExceeded, message: "deadline exceeded", details: [] });
+  return error.setPublicStatus({ code: Code.DeadlineExceeded, message: "deadline exceeded", details: [] });
 }
 
 function isIterable(value: unknown): value is AsyncIterable<MessageInit> | Iterable<MessageInit> {

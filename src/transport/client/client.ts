@@ -6,18 +6,18 @@ import { ClientContext } from "./client-context.js";
 import type { CallOptions, ClientOptions } from "./options.js";
 
 /** The requests of a stream: an array, a generator or any other iterable. */
-type Many<I extends DescMessage> = AsyncIterable<MessageInitShape<I>> | Iterable<MessageInitShape<I>>;
+export type Requests<I extends DescMessage> = AsyncIterable<MessageInitShape<I>> | Iterable<MessageInitShape<I>>;
 
 /** The shape of a client's method, by the kind of RPC. */
-interface Methods<I extends DescMessage, O extends DescMessage> {
+export interface Methods<I extends DescMessage, O extends DescMessage> {
   /** One request, one response. */
   unary: (request: MessageInitShape<I>, options?: CallOptions) => Promise<MessageShape<O>>;
   /** One request, and responses to read with `for await`. */
   server_streaming: (request: MessageInitShape<I>, options?: CallOptions) => AsyncIterableIterator<MessageShape<O>>;
   /** A stream of requests, one response. */
-  client_streaming: (requests: Many<I>, options?: CallOptions) => Promise<MessageShape<O>>;
+  client_streaming: (requests: Requests<I>, options?: CallOptions) => Promise<MessageShape<O>>;
   /** A stream of requests, and responses to read with `for await`. */
-  bidi_streaming: (requests: Many<I>, options?: CallOptions) => AsyncIterableIterator<MessageShape<O>>;
+  bidi_streaming: (requests: Requests<I>, options?: CallOptions) => AsyncIterableIterator<MessageShape<O>>;
 }
 
 /** One function for each method of a service, and no other name. `Then` is `then$`, or `await` would call it. */

@@ -4,7 +4,7 @@ import { ClientError } from "../../core/errors/client-error.js";
 import { Code } from "../../core/errors/code.js";
 import { messageOf, propertyOf } from "../../core/errors/inspect.js";
 import { ownCodeOf } from "../../core/errors/status-error.js";
-import { toldBy } from "../../core/errors/traits.js";
+import { publicStatusOf } from "../../core/errors/traits.js";
 import { injectTraceContext, traceIdHeader } from "../../core/telemetry/tracing/trace-context.js";
 import type { ClientCall } from "./client-call.js";
 
@@ -69,7 +69,7 @@ function watchChildren(parent: Call): ClientCall[] {
 function abortWithParent(call: ClientCall, cause: Error): void {
   call.failedByCaller = true;
   const error = new ClientError(ownCodeOf(cause), messageOf(cause), { cause, method: call.name, severity: "info" });
-  call.abort(error.tell(toldBy(cause)));
+  call.abort(error.setPublicStatus(publicStatusOf(cause)));
 }
 
 export function followSignal(call: ClientCall, signal: AbortSignal): (() => void) | undefined {

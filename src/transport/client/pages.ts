@@ -9,8 +9,8 @@ import type { CallOptions } from "./options.js";
  * for await (const { orders } of pages(shop.listOrders, { filter: "state = READY" })) console.log(orders);
  */
 export async function* pages<
-  Request extends { pageToken?: string | undefined },
-  Response extends { nextPageToken?: string | undefined },
+  Request extends Partial<Record<"pageToken", string>>,
+  Response extends Partial<Record<"nextPageToken", string>>,
 >(
   list: (request: Request, options?: CallOptions) => Promise<Response>,
   request: NoInfer<Request>,

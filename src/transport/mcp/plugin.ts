@@ -1,5 +1,4 @@
-import type { Plugin } from "../../core/plugin/plugin.js";
-import { definePlugin } from "../../core/plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../core/plugin/plugin.js";
 import { withOptionalPeers } from "../../core/settings/optional-peer.js";
 import { setting } from "../../core/settings/setting.js";
 import { checkOptions, isHttpUrl, type McpOptions } from "./options.js";

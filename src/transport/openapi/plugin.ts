@@ -2,12 +2,10 @@ import { authenticationKey } from "../../core/auth/plugin.js";
 import { createKey } from "../../core/call/key.js";
 import type { PluginHost } from "../../core/plugin/host.js";
 import type { OpenApiDocument } from "../../core/plugin/openapi-document.js";
-import type { Plugin } from "../../core/plugin/plugin.js";
-import { definePlugin } from "../../core/plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../core/plugin/plugin.js";
 import { lazy } from "../../core/settings/lazy.js";
 import { setting } from "../../core/settings/setting.js";
-import type { RestOptions } from "../protocol/rest/plugin.js";
-import { httpRulesKey } from "../protocol/rest/plugin.js";
+import { httpRulesKey, type RestOptions } from "../protocol/rest/plugin.js";
 import { endpointsKey } from "../rpc/plugin.js";
 
 export const openApiSettings = {

@@ -1,5 +1,4 @@
-import type { Plugin } from "../../core/plugin/plugin.js";
-import { definePlugin } from "../../core/plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../core/plugin/plugin.js";
 import { endpointHostKey, endpointsKey } from "../rpc/plugin.js";
 import { routesKey } from "../server/routes.js";
 import { connectHandler, connectNotFound } from "./connect/connect.js";

@@ -3,14 +3,12 @@ import { createKey } from "../../core/call/key.js";
 import { createCodecs } from "../../core/codec/codec.js";
 import { registryOf } from "../../core/codec/registry.js";
 import { chainsKey } from "../../core/plugin/chains.js";
-import type { Plugin } from "../../core/plugin/plugin.js";
-import { definePlugin } from "../../core/plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../core/plugin/plugin.js";
 import type { Service } from "../../core/plugin/service.js";
 import { setting, withAliases } from "../../core/settings/setting.js";
 import { file_google_rpc_error_details } from "../../gen/google/rpc/error_details_pb.js";
 import { DecodeBudget } from "./decode-budget.js";
-import type { EndpointHost } from "./endpoint.js";
-import { Endpoint } from "./endpoint.js";
+import { Endpoint, type EndpointHost } from "./endpoint.js";
 
 export const rpcSettings = {
   maxReceiveBytes: setting.integer("GRPC_MAX_RECV_MSG_SIZE", {

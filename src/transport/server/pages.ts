@@ -1,15 +1,12 @@
 import { Code, httpStatusOf } from "../../core/errors/code.js";
 import { isUnexpected, statusOf } from "../../core/errors/status-error.js";
 import type { Logger } from "../../core/log/logger.js";
-import type { Page } from "../../core/plugin/keys.js";
-import { pagesKey } from "../../core/plugin/keys.js";
+import { type Page, pagesKey } from "../../core/plugin/keys.js";
 import type { PageRequest } from "../../core/plugin/page.js";
 import { PathPattern } from "../../core/plugin/path-pattern.js";
-import type { Plugin } from "../../core/plugin/plugin.js";
-import { definePlugin } from "../../core/plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../core/plugin/plugin.js";
 import { finishesWithin, pollUntil } from "../../core/time/wait.js";
-import type { Exchange } from "./exchange.js";
-import { headerOf } from "./exchange.js";
+import { type Exchange, headerOf } from "./exchange.js";
 import { RedirectedExchange } from "./redirected-exchange.js";
 import { type Routes, respondJson, routesKey } from "./routes.js";
 

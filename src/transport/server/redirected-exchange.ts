@@ -1,5 +1,4 @@
-import type { Exchange, OutgoingHeaders } from "./exchange.js";
-import { pathOf } from "./exchange.js";
+import { type Exchange, type OutgoingHeaders, pathOf } from "./exchange.js";
 import { ForwardingExchange } from "./forwarding-exchange.js";
 
 /** A request under another URL: an internal redirect. */

@@ -1,5 +1,4 @@
-import type { Setting } from "../../core/settings/setting.js";
-import { lenient, setting } from "../../core/settings/setting.js";
+import { lenient, type Setting, setting } from "../../core/settings/setting.js";
 import { http2Settings } from "./http2/settings.js";
 
 export const tlsSettings = {

@@ -62,7 +62,7 @@ export function errorFromJson(json: unknown, options: FromJsonOptions = {}): App
         : type === "ClientError" && !wraps
           ? new ClientError(status, message, { ...options, method: isText(fields.called) ? fields.called : undefined })
           : new AppError(message, { ...options, code: status });
-    error.tell(isData(node.public) ? { code: status, message: shown, details: error.details } : undefined);
+    error.setPublicStatus(isData(node.public) ? { code: status, message: shown, details: error.details } : undefined);
     error.name = type;
     const members = errors.map((member, index) => restore(member, `${path}.errors[${index}]`));
     if (members.length > 0) setHidden(error, "errors", members);

@@ -2,7 +2,7 @@ import { create, type JsonValue, toJson } from "@bufbuild/protobuf";
 import { Code } from "../code.js";
 import { attempt, messageOf, typeNameOf } from "../inspect.js";
 import { type Frame, framesOf } from "../stack/frames.js";
-import { type ErrorDetail, failureCode, hasTraits, type Severity, toldBy } from "../traits.js";
+import { type ErrorDetail, failureCode, hasTraits, publicStatusOf, type Severity } from "../traits.js";
 import { treeOf } from "../tree.js";
 import { clip, fieldsOf, type PlainObject } from "./plain.js";
 
@@ -54,7 +54,7 @@ function describe(thrown: unknown): ErrorJson {
   json.code = Code[failureCode(thrown.code)];
   json.severity = thrown.severity;
   if (thrown.details.length > 0) json.details = thrown.details.map(describeDetail);
-  const status = toldBy(thrown);
+  const status = publicStatusOf(thrown);
   if (status) json.public = status.message === undefined ? {} : { message: clip(status.message) };
   return json;
 }

@@ -1,7 +1,6 @@
 import type { Interceptor } from "../../call/interceptor.js";
 import { levelSetting } from "../../log/settings.js";
-import type { Plugin } from "../../plugin/plugin.js";
-import { definePlugin } from "../../plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../plugin/plugin.js";
 import { unlessProbe } from "../../plugin/targets.js";
 import { setting } from "../../settings/setting.js";
 import { debugFromRequest } from "../request-controls.js";

@@ -1,6 +1,5 @@
 import type { Registry } from "prom-client";
-import type { Key } from "../../call/key.js";
-import { createKey } from "../../call/key.js";
+import { createKey, type Key } from "../../call/key.js";
 
 /** Where features keep their metrics. Absent when metrics are off. */
 export const metricsKey: Key<{

@@ -1,6 +1,5 @@
 import { processKey } from "../../plugin/keys.js";
-import type { Plugin } from "../../plugin/plugin.js";
-import { definePlugin } from "../../plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../plugin/plugin.js";
 import { itemsOf, setting } from "../../settings/setting.js";
 import { metricsKey } from "./key.js";
 import { defaultBuckets, rpcMetrics } from "./rpc-metrics.js";

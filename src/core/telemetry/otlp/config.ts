@@ -4,15 +4,16 @@ import type { PemSource, TlsParts } from "../../settings/pem.js";
 import type { Environment, SettingValues } from "../../settings/read.js";
 import type { OtlpSettings } from "./settings.js";
 import { type Pairs, parsePairs } from "./values.js";
-import type { protocols, Warn } from "./variables.js";
 import {
   checkedVariables,
   exporterVariables,
   knownItems,
   propagatorNames,
+  type protocols,
   ratioVariables,
   readerOf,
   sdkVariables,
+  type Warn,
 } from "./variables.js";
 
 export type Signal = "traces" | "metrics" | "logs";

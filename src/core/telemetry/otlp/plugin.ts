@@ -1,5 +1,4 @@
-import type { Plugin } from "../../plugin/plugin.js";
-import { definePlugin } from "../../plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../plugin/plugin.js";
 import { warnIfMissing, withOptionalPeers } from "../../settings/optional-peer.js";
 import type { OtlpConfig } from "./config.js";
 import { otlpSettings } from "./settings.js";

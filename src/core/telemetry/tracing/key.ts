@@ -1,6 +1,5 @@
 import type { ReadableSpan } from "@opentelemetry/sdk-trace-node";
-import type { Key } from "../../call/key.js";
-import { createKey } from "../../call/key.js";
+import { createKey, type Key } from "../../call/key.js";
 
 /** The app's spans: `await host.require(spansKey).tap(listener)`. */
 export const spansKey: Key<Spans> = createKey("spans");

@@ -1,11 +1,9 @@
 import type { TracerProvider } from "@opentelemetry/api";
 import { callSettings } from "../../call/settings.js";
 import { registeredTelemetry } from "../../log/open-telemetry.js";
-import type { Plugin } from "../../plugin/plugin.js";
-import { definePlugin } from "../../plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../plugin/plugin.js";
 import { SettingsError } from "../../settings/read.js";
-import type { OtlpConfig } from "../otlp/config.js";
-import { sdkPackages } from "../otlp/config.js";
+import { type OtlpConfig, sdkPackages } from "../otlp/config.js";
 import { spansKey } from "./key.js";
 import type { Owner, SpanTap } from "./start.js";
 

@@ -9,6 +9,7 @@ import {
   type MessageInitShape,
   type MessageShape,
 } from "@bufbuild/protobuf";
+import type { FieldMask } from "@bufbuild/protobuf/wkt";
 import { badRequest } from "cortado/errors/details";
 import { canonical } from "../canonical.js";
 import { type Holder, nestedType, setValue, valueAt } from "./access.js";
@@ -24,7 +25,7 @@ export function applyUpdateMask<Schema extends DescMessage>(
   schema: Schema,
   current: MessageInitShape<Schema>,
   update: MessageInitShape<Schema> | undefined,
-  mask: { readonly paths: readonly string[] } | undefined,
+  mask: Pick<FieldMask, "paths"> | undefined,
 ): MessageShape<Schema> {
   const copy = (message: MessageInitShape<Schema> | undefined) => clone(schema, create(schema, message));
   const [target, source] = [copy(current), copy(update)];

@@ -4,8 +4,7 @@ import { reportFault } from "./faults.js";
 import { reporting } from "./interceptor.js";
 import type { Report, Reporter } from "./report.js";
 import { Reports } from "./reports.js";
-import type { ReportingOptions, ReportingSettings } from "./settings.js";
-import { reportingSettings } from "./settings.js";
+import { type ReportingOptions, type ReportingSettings, reportingSettings } from "./settings.js";
 
 /** Whether the app's own environment and release were given. */
 type IsSet = (key: "environment" | "releaseName") => boolean;

@@ -1,8 +1,7 @@
 import { WebError } from "cortado/errors";
 import { checkKeys, checkNumber } from "cortado/plugin";
 import type { Context, MiddlewareHandler } from "hono";
-import type { WebRequest } from "../web-request.js";
-import { webRequestOf } from "../web-request.js";
+import { type WebRequest, webRequestOf } from "../web-request.js";
 import { typeFilter } from "./file-type.js";
 import { type IncomingFile, maxFieldBytes, multipartFiles } from "./multipart.js";
 import { receiveFile, type UploadedFile, type UploadRules } from "./receive.js";

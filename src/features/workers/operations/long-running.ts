@@ -100,7 +100,7 @@ export function longRunning<
   Response extends DescMessage,
   Metadata extends DescMessage = DescMessage,
 >(
-  method: DescMethod & { readonly input: Input },
+  method: DescMethod & Record<"input", Input>,
   options: LongRunningOptions<Input, Response, Metadata>,
 ): LongRunning<Input, Metadata> {
   if (method?.kind !== "rpc") throw new TypeError("longRunning() takes a method, such as Shop.method.reportSales");

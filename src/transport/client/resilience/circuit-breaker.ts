@@ -8,7 +8,7 @@ import { checkNumber } from "../../../core/settings/check-option.js";
 import { counterFamily } from "../../../core/telemetry/metrics/series.js";
 import { type ClientCall, outgoing } from "../client-call.js";
 import { isParentsDeadline } from "../inherit.js";
-import { Circuit, type CircuitState, type Verdict } from "./circuit.js";
+import { Circuit, type CircuitState, type Outcome } from "./circuit.js";
 import { checkCodes } from "./retry-policy.js";
 
 /** When a circuit breaker opens, and how it closes again. */
@@ -43,7 +43,7 @@ export function circuitBreaker(options: CircuitBreakerOptions = {}): Interceptor
   let name = options.name;
   let announced = circuit.state;
 
-  const verdictOn = (call: ClientCall, error: unknown): Verdict => {
+  const outcomeOf = (call: ClientCall, error: unknown): Outcome => {
     if (call.failedByCaller || !hasTraits(error) || isParentsDeadline(call, error)) return "none";
     if (codes ? codes.has(error.code) : isFaultCode(error.code)) return "failure";
     return call.delivery === "answered" ? "success" : "none";
@@ -73,20 +73,20 @@ export function circuitBreaker(options: CircuitBreakerOptions = {}): Interceptor
     let report = circuit.admit();
     publish(call, label);
     if (!report) throw refuse(call, label);
-    const judge = (verdict: Verdict): void => {
-      report?.(verdict);
+    const record = (outcome: Outcome): void => {
+      report?.(outcome);
       report = undefined;
       publish(call, label);
     };
     // A stream may never end, so its first message is its success.
-    if (call.streaming) call.onResponse(() => report && judge("success"));
+    if (call.streaming) call.onResponse(() => report && record("success"));
     return next().then(
       (response) => {
-        judge("success");
+        record("success");
         return response;
       },
       (error) => {
-        judge(verdictOn(call, error));
+        record(outcomeOf(call, error));
         throw error;
       },
     );

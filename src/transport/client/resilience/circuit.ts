@@ -2,7 +2,7 @@
 export type CircuitState = "closed" | "half-open" | "open";
 
 /** What a call says of its server. One that its own caller gave up on says nothing. */
-export type Verdict = "success" | "failure" | "none";
+export type Outcome = "success" | "failure" | "none";
 
 export interface CircuitLimits {
   readonly failureThreshold: number;
@@ -14,7 +14,7 @@ export interface CircuitLimits {
 export class Circuit {
   state: CircuitState = "closed";
   readonly #limits: CircuitLimits;
-  /** Replaced on each change, so that a verdict from before it is ignored. */
+  /** Replaced on each change, so that a outcome from before it is ignored. */
   #period = { sinceMs: 0, failures: 0, trials: 0, successes: 0 };
 
   constructor(limits: CircuitLimits) {
@@ -22,7 +22,7 @@ export class Circuit {
   }
 
   /** Gives the function to tell how the call went, or nothing if it may not pass. */
-  admit(): ((verdict: Verdict) => void) | undefined {
+  admit(): ((outcome: Outcome) => void) | undefined {
     const { failureThreshold, openMs, halfOpenCalls } = this.#limits;
     const waited = performance.now() - this.#period.sinceMs >= openMs;
     if (this.state === "open") {
@@ -35,10 +35,10 @@ export class Circuit {
     }
     const period = this.#period;
     period.trials++;
-    return (verdict) => {
+    return (outcome) => {
       if (period !== this.#period) return;
-      if (verdict === "none") period.trials--;
-      else if (verdict === "failure") {
+      if (outcome === "none") period.trials--;
+      else if (outcome === "failure") {
         if (this.state === "half-open" || ++period.failures >= failureThreshold) this.#enter("open");
       } else if (this.state === "closed") period.failures = 0;
       else if (++period.successes >= halfOpenCalls) this.#enter("closed");

@@ -1,8 +1,7 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import { createKey } from "../../../core/call/key.js";
 import { chainsKey } from "../../../core/plugin/chains.js";
-import type { Plugin } from "../../../core/plugin/plugin.js";
-import { definePlugin } from "../../../core/plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../../core/plugin/plugin.js";
 import { endpointHostKey, endpointsKey } from "../../rpc/plugin.js";
 import { routesKey } from "../../server/routes.js";
 import type { GatewayOptions } from "./options.js";

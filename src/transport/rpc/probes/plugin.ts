@@ -1,6 +1,5 @@
 import type { PageResponse } from "../../../core/plugin/page.js";
-import type { Plugin } from "../../../core/plugin/plugin.js";
-import { definePlugin } from "../../../core/plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../../core/plugin/plugin.js";
 import type { Service } from "../../../core/plugin/service.js";
 import { setting } from "../../../core/settings/setting.js";
 import type { Health, HealthReport } from "../health.js";

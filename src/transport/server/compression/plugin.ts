@@ -1,5 +1,4 @@
-import type { Plugin } from "../../../core/plugin/plugin.js";
-import { definePlugin } from "../../../core/plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../../core/plugin/plugin.js";
 import { lenient, setting } from "../../../core/settings/setting.js";
 import { routesKey } from "../routes.js";
 import { codingsWith, hasZstd } from "./content-coding.js";

@@ -1,8 +1,7 @@
 import { corsOriginsKey } from "../../../core/call/origin.js";
 import { callSettings } from "../../../core/call/settings.js";
 import { chainsKey } from "../../../core/plugin/chains.js";
-import type { Plugin } from "../../../core/plugin/plugin.js";
-import { definePlugin } from "../../../core/plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../../core/plugin/plugin.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { SettingsError } from "../../../core/settings/read.js";
 import { setting } from "../../../core/settings/setting.js";

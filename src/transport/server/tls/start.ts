@@ -1,6 +1,5 @@
 import type { Logger } from "../../../core/log/logger.js";
-import type { SettingValues } from "../../../core/settings/read.js";
-import { SettingsError } from "../../../core/settings/read.js";
+import { SettingsError, type SettingValues } from "../../../core/settings/read.js";
 import { tlsSettings } from "../settings.js";
 import type { Handshaker } from "./handshake.js";
 

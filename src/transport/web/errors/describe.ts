@@ -3,7 +3,7 @@ import type { Call } from "../../../core/call/call.js";
 import { causesOf } from "../../../core/errors/chain.js";
 import { Code, httpStatusOf } from "../../../core/errors/code.js";
 import { type ErrorDetail, isUnexpected, StatusError, statusOf } from "../../../core/errors/status-error.js";
-import { toldBy } from "../../../core/errors/traits.js";
+import { publicStatusOf } from "../../../core/errors/traits.js";
 import { type ErrorCode, errorCodeOf, WebError } from "../../../core/errors/web-error.js";
 import type { BadRequest } from "../../../gen/google/rpc/error_details_pb.js";
 
@@ -19,7 +19,7 @@ export function describeError(error: unknown, call: Call): PublicError {
   if (isUnexpected(error)) return { status: 500, code: "INTERNAL_ERROR", message: "internal error", details: null };
   const { code, message, details } = statusOf(error, call.traceId);
   // A wrapper inherits its cause's status, unless it has its own.
-  const origin = causesOf(error).findLast((cause) => toldBy(cause) === toldBy(error));
+  const origin = causesOf(error).findLast((cause) => publicStatusOf(cause) === publicStatusOf(error));
   if (origin instanceof WebError) {
     return { status: origin.status, code: errorCodeOf(origin.status), message, details: origin.data };
   }

@@ -1,8 +1,7 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import { HttpCall } from "../../../core/call/http-call.js";
 import { corsOriginsKey, originTest } from "../../../core/call/origin.js";
-import type { Plugin } from "../../../core/plugin/plugin.js";
-import { definePlugin } from "../../../core/plugin/plugin.js";
+import { definePlugin, type Plugin } from "../../../core/plugin/plugin.js";
 import { checkKeys } from "../../../core/settings/check-keys.js";
 import { checkNumber, checkOneOf } from "../../../core/settings/check-option.js";
 import { endpointHostKey, endpointsKey } from "../../rpc/plugin.js";
