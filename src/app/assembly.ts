@@ -1,7 +1,7 @@
 import type { DescService } from "@bufbuild/protobuf";
 import type { Registry } from "prom-client";
 import type { Authenticator } from "../core/auth/authenticator.js";
-import type { AppSettings } from "../core/call/app-context.js";
+import type { AppContext, AppSettings } from "../core/call/app-context.js";
 import type { Key } from "../core/call/key.js";
 import type { Logger } from "../core/log/logger.js";
 import { Chains, chainsKey } from "../core/plugin/chains.js";
@@ -28,6 +28,8 @@ export class Assembly {
   readonly log: Logger;
   readonly metrics: Registry;
   readonly health: Health;
+  /** What a call sees of the app. */
+  readonly context: AppContext;
   readonly chains: Chains;
   readonly routes = new Routes();
   readonly services: Service[] = [];
@@ -52,7 +54,8 @@ export class Assembly {
     this.metrics = metrics;
     this.health = new Health(log);
     this.resources = new Lifecycle(log);
-    this.chains = new Chains({ mode: about.mode, settings: this.settings, get: (key) => this.get(key) });
+    this.context = { mode: about.mode, settings: this.settings, get: (key) => this.get(key) };
+    this.chains = new Chains(this.context);
     this.provide(chainsKey, this.chains);
     this.provide(routesKey, this.routes);
     this.provide(pluginRoutesKey, []);

@@ -5,6 +5,7 @@ import { checkKeys, type Outbox } from "cortado/plugin";
 import type { CloudEvent } from "./brokers/broker.js";
 import { type EventCodec, sizeOf, toOutbox } from "./cloud-event.js";
 import type { Subscription } from "./subscription/subscription.js";
+import type { EventHooks } from "./test-hooks.js";
 import type { TopicLog } from "./topic-log.js";
 import type { PublishOptions, WatchedEvent, WatchOptions } from "./types.js";
 import { Hub } from "./watch/hub.js";
@@ -31,13 +32,22 @@ export class AppTopic {
   readonly subscriptions = new Map<string, Subscription>();
   readonly #codec: EventCodec;
   readonly #outbox: Outbox | undefined;
+  readonly #hooks: EventHooks | undefined;
 
-  constructor(spec: TopicSpec, stored: TopicLog, codec: EventCodec, outbox: Outbox | undefined, log: Logger) {
+  constructor(
+    spec: TopicSpec,
+    stored: TopicLog,
+    codec: EventCodec,
+    outbox: Outbox | undefined,
+    log: Logger,
+    hooks: EventHooks | undefined,
+  ) {
     this.spec = spec;
     this.stored = stored;
     this.hub = new Hub(stored, codec, log);
     this.#codec = codec;
     this.#outbox = outbox;
+    this.#hooks = hooks;
   }
 
   async publish(data: readonly object[], options: PublishOptions = {}): Promise<string[]> {
@@ -46,6 +56,9 @@ export class AppTopic {
     const { tx } = options;
     const events = data.map((init) => this.#create(init));
     if (events.length === 0) return [];
+    for (const event of this.#hooks ? events : []) {
+      this.#hooks?.accepted(this.spec.name, this.#codec.read({ ...event, offset: 0n, timeMs: Date.now() }));
+    }
     if (tx || this.#outbox?.inTransaction()) {
       if (!this.#outbox) throw new Error("publishing in a transaction needs the outbox: app.register(postgres())");
       const destination = destinationOf(this.spec.name);
@@ -56,9 +69,14 @@ export class AppTopic {
       }));
       await this.#outbox.add(messages, { tx });
     } else {
-      await this.stored.append(events);
+      await this.send(events);
     }
     return events.map(({ attributes }) => attributes.id as string);
+  }
+
+  async send(events: readonly CloudEvent[]): Promise<void> {
+    await this.stored.append(events);
+    if (this.#hooks) for (const { attributes } of events) this.#hooks.stored(this.spec.name, attributes.id as string);
   }
 
   subscription(name: string): Subscription {

@@ -1,6 +1,7 @@
 import { dashboardKey } from "cortado/dashboard";
 import { codecKey, finishesWithin, metricsKey, outboxKey, type PluginHost, SettingsError } from "cortado/plugin";
 import { AppTopic, destinationOf, type TopicSpec } from "./app-topic.js";
+import { appTopicsKey } from "./app-topics-key.js";
 import type { Broker } from "./brokers/broker.js";
 import { connectBroker } from "./brokers/connect.js";
 import { EventCodec, fromOutbox } from "./cloud-event.js";
@@ -9,7 +10,8 @@ import { eventsPanel } from "./panel.js";
 import type { EventsSettings } from "./settings.js";
 import type { Subscribed } from "./subscribed.js";
 import { Subscription } from "./subscription/subscription.js";
-import { appTopicsKey, DeclaredTopic } from "./topic.js";
+import { eventHooksKey } from "./test-hooks.js";
+import { DeclaredTopic } from "./topic.js";
 import { TopicLog } from "./topic-log.js";
 
 const dayMs = 86_400_000;
@@ -44,13 +46,13 @@ export async function attachTopics(host: PluginHost, settings: EventsSettings, g
     const { name, schema, key, partitions = 8, retentionMs = 7 * dayMs } = topic.spec;
     const stored = new TopicLog(broker, { name, partitions, retentionMs }, log);
     const codec = new EventCodec(schema, await host.require(codecKey)(schema), host.app.name, key);
-    const own = new AppTopic(topic.spec, stored, codec, outbox, log);
+    const own = new AppTopic(topic.spec, stored, codec, outbox, log, host.get(eventHooksKey));
     for (const { name: group } of given.subscriptions.filter((each) => each.topic === topic)) {
       const config = { name: `${name}.${group}.dead`, partitions: 1, retentionMs: Math.max(retentionMs, 30 * dayMs) };
       own.subscriptions.set(group, new Subscription(group, stored, new TopicLog(broker, config, log), codec, outbox));
     }
     outbox?.relay(destinationOf(name), async (messages) =>
-      stored.append(messages.map(({ payload }) => fromOutbox(payload))),
+      own.send(messages.map(({ payload }) => fromOutbox(payload))),
     );
     attached.set(topic, own);
     topic.running.add(own);

@@ -4,13 +4,13 @@ import {
   checking,
   checkKeys,
   checkNumber,
-  createKey,
   currentCall,
   type NumberRange,
   type WorkerCall,
   type WorkerDefinition,
 } from "cortado/plugin";
 import type { AppTopic, TopicSpec } from "./app-topic.js";
+import { appTopicsKey } from "./app-topics-key.js";
 import { type Subscribed, subscribed } from "./subscribed.js";
 import type {
   DeadLetter,
@@ -22,9 +22,6 @@ import type {
   WatchedEvent,
   WatchOptions,
 } from "./types.js";
-
-/** The topics that an app has connected. */
-export const appTopicsKey = createKey<ReadonlyMap<DeclaredTopic, AppTopic>>("topics");
 
 const maxTimerMs = 2 ** 31 - 1;
 

@@ -45,7 +45,7 @@ const statuses = ["unset", "ok", "error"] as const;
 
 const maxKept = 10_000;
 
-/** @internal Appends to a list that forgets its oldest. */
+/** @internal Appends to a list, and drops its oldest entry when it is full. */
 export function keep<T>(list: T[], item: T): void {
   if (list.push(item) > maxKept) list.shift();
 }

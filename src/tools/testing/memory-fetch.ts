@@ -80,7 +80,7 @@ function responseOf(message: IncomingMessage, { method }: Request): Response {
     return new Response(null, init);
   }
   const decoder = decoders.get(message.headers["content-encoding"])?.();
-  // A failure destroys the decoder, which is how the reader hears of it.
+  // A failure destroys the decoder, which passes the error on to the reader.
   const body = decoder ? pipeline(message, decoder, () => {}) : message;
   return new Response(Readable.toWeb(body) as ReadableStream, init);
 }

@@ -9,7 +9,9 @@ import { spansKey } from "../../core/telemetry/tracing/key.js";
 import type { Report } from "../../features/telemetry/reporting/report.js";
 import type { Listener } from "../../transport/server/listener.js";
 import { type CapturedLine, type CapturedSpan, keep, plainSpan } from "./captured.js";
+import { AppGroup } from "./drain.js";
 import { connectInMemory } from "./memory-socket.js";
+import { Outputs } from "./outputs.js";
 import { TestApp } from "./test-app.js";
 
 /** How `startTestApp` runs an app. */
@@ -18,13 +20,15 @@ export interface TestOptions {
   inProcess?: boolean;
   /** Turns JWT authentication on, with a random secret that `token()` signs with. */
   tokens?: boolean;
+  /** Another test app. The two admit the same tokens, get each other's events, and drain together. */
+  shareWith?: TestApp;
 }
 
 /** As variables, so that any option wins over them, and so does the test's own `env`. */
 const testEnv = { ENVIRONMENT: "test", GRPC_GRACEFUL_DURATION_IN_SECONDS: "0", SHUTDOWN_DURATION_IN_SECONDS: "2" };
 
 /**
- * Builds an app and starts it for a test: on free loopback ports, with a silent log, and deaf to the environment.
+ * Builds an app and starts it for a test: on free loopback ports, with a silent log, and without the process's environment.
  * `build` must pass the options that it gets on to `createApp`.
  */
 export async function startTestApp<A extends App, O extends AppOptions | undefined = AppOptions>(
@@ -34,7 +38,12 @@ export async function startTestApp<A extends App, O extends AppOptions | undefin
   if (typeof build !== "function") {
     throw new TypeError("startTestApp() takes a function that makes the app, such as (options) => createApp(options)");
   }
-  const { inProcess, tokens, ...given }: AppOptions & TestOptions = options ?? {};
+  const { inProcess, tokens, shareWith, ...given }: AppOptions & TestOptions = options ?? {};
+  if (shareWith !== undefined && !(shareWith instanceof TestApp)) {
+    throw new TypeError("shareWith takes what startTestApp() has returned");
+  }
+  const group = shareWith?.group ?? new AppGroup();
+  const outputs = new Outputs(group);
   const logs: CapturedLine[] = [];
   const reports: Report[] = [];
   const spans: CapturedSpan[] = [];
@@ -45,6 +54,7 @@ export async function startTestApp<A extends App, O extends AppOptions | undefin
     httpPort: 0,
     log: silentBackend((line) => built || keep(logs, line)),
     ...(tokens && { jwtSecret: randomBytes(32).toString("hex") }),
+    ...(shareWith && tokens !== false && jwtOptionsOf(shareWith.app)),
     ...given,
     env: { ...testEnv, ...given.env },
     reporters: [...(given.reporters ?? []), { report: (report) => keep(reports, report) }],
@@ -56,7 +66,7 @@ export async function startTestApp<A extends App, O extends AppOptions | undefin
     throw new TypeError("the function given to startTestApp() must pass its options on: createApp({ ...options })");
   }
   // The app has logged its own warnings, but a test's log is silent.
-  checkAppOptions(app.options, undefined, ["inProcess", "tokens"]);
+  checkAppOptions(app.options, undefined, ["inProcess", "tokens", "shareWith"]);
   // A tap works whichever logger the app has chosen.
   built = true;
   app.log.tap((line) => keep(logs, line as CapturedLine));
@@ -65,11 +75,17 @@ export async function startTestApp<A extends App, O extends AppOptions | undefin
   app.register({
     name: "cortado:testing",
     async setup(host) {
+      outputs.attach(host);
       ({ traced } = await host.require(spansKey).tap((span) => keep(spans, plainSpan(span))));
     },
   });
   await app.start();
-  return new TestApp(app, { logs, reports, spans: traced ? spans : undefined, connect });
+  return new TestApp(app, { logs, reports, spans: traced ? spans : undefined, connect, group, outputs });
+}
+
+function jwtOptionsOf({ settings }: App): AppOptions {
+  const { jwtSecret, jwtIssuer, jwtAudience, jwtAlgorithms } = settings;
+  return jwtSecret ? { jwtSecret, jwtIssuer, jwtAudience, jwtAlgorithms } : {};
 }
 
 function keepInProcess({ assembly, settings }: App): (role: PortName) => Socket {

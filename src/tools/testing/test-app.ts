@@ -1,15 +1,24 @@
 import type { Socket } from "node:net";
-import type { DescService } from "@bufbuild/protobuf";
+import type { DescMessage, DescService, MessageShape } from "@bufbuild/protobuf";
 import type { App } from "../../app/app.js";
+import { Call } from "../../core/call/call.js";
+import type { Operation } from "../../core/call/operation.js";
+import { randomId } from "../../core/call/random-id.js";
 import { noopLogger } from "../../core/log/logger.js";
 import type { PortName } from "../../core/plugin/ports.js";
+import { checkKeys } from "../../core/settings/check-keys.js";
 import { sdkPackages } from "../../core/telemetry/otlp/config.js";
+import { supervisorKey } from "../../core/workers/plugin.js";
 import { signTestToken, type TestTokenOptions } from "../../features/auth/jwt/test-token.js";
+import type { Topic, TopicEvent } from "../../features/events/types.js";
 import type { Report } from "../../features/telemetry/reporting/report.js";
+import type { JobQueue } from "../../features/workers/jobs/queue.js";
 import { type Client, closeClient, createClient } from "../../transport/client/client.js";
 import type { ClientOptions } from "../../transport/client/options.js";
 import type { CapturedLine, CapturedSpan } from "./captured.js";
+import type { AppGroup, DrainOptions } from "./drain.js";
 import { fetchInMemory } from "./memory-fetch.js";
+import type { EnqueuedJob, Outputs } from "./outputs.js";
 
 /** @internal */
 export interface Harness {
@@ -19,9 +28,11 @@ export interface Harness {
   readonly spans: CapturedSpan[] | undefined;
   /** Present if the app is in process. */
   readonly connect: ((role: PortName) => Socket) | undefined;
+  readonly group: AppGroup;
+  readonly outputs: Outputs;
 }
 
-/** A running app, the ways to call it, and what it has put out. */
+/** A running app, the ways to call it, and what it has produced. */
 export class TestApp<A extends App = App> implements AsyncDisposable {
   /** The app under test. */
   readonly app: A;
@@ -36,6 +47,12 @@ export class TestApp<A extends App = App> implements AsyncDisposable {
     this.app = app;
     this.logs = harness.logs;
     this.#harness = harness;
+    harness.group.add(app);
+  }
+
+  /** @internal */
+  get group(): AppGroup {
+    return this.#harness.group;
   }
 
   /** The HTTP port's address, such as `http://127.0.0.1:40123`. */
@@ -100,8 +117,65 @@ export class TestApp<A extends App = App> implements AsyncDisposable {
     );
   };
 
+  /** Runs `work` as a call of this app, so that a database, topic or queue acts for it even when several apps are running. */
+  async run<T>(
+    work: (call: Call) => T | PromiseLike<T>,
+    options: {
+      /** The call's tenant, which its events and jobs carry. */
+      tenant?: string;
+    } = {},
+  ): Promise<T> {
+    this.#checkRunning();
+    checkKeys(options, ["tenant"], { throws: "always" });
+    const operation: Operation = { kind: "worker", name: "test", streaming: false, app: this.app.assembly.context };
+    const call = new Call({ operation, log: this.app.log });
+    call.traceId = randomId();
+    call.tenant = options.tenant;
+    try {
+      return await call.run(() => work(call));
+    } finally {
+      call.end();
+    }
+  }
+
+  /**
+   * Waits until the outbox is empty, and no job or event is running or due. It rejects if one has failed since the last
+   * `drain`. Delayed jobs and retries are not due: see `runDelayed`.
+   */
+  async drain(options?: DrainOptions): Promise<void> {
+    this.#checkRunning();
+    await this.group.drain(options);
+  }
+
+  /** Makes the delayed jobs, and the jobs and events that wait for a retry, due now. Then it drains. */
+  async runDelayed(options?: DrainOptions): Promise<void> {
+    this.#checkRunning();
+    await this.group.drain(options, { delayed: true });
+  }
+
+  /** Runs one cycle of a worker that has `everyMs` or `cron`, after any that is running. It rejects if the cycle fails. */
+  async runWorker(name: string): Promise<void> {
+    this.#checkRunning();
+    const supervisor = this.app.get(supervisorKey);
+    if (!supervisor) throw new Error("the app runs no workers: it has none, or DISABLE_WORKERS is set");
+    await supervisor.runNow(name);
+  }
+
+  /** The events that this app has published to a topic, in order. Those of a transaction count once it has committed. */
+  async published<Schema extends DescMessage>(topic: Topic<Schema>): Promise<TopicEvent<MessageShape<Schema>>[]> {
+    this.#checkRunning();
+    return (await this.#harness.outputs.events(this.app, topic)) as TopicEvent<MessageShape<Schema>>[];
+  }
+
+  /** The jobs that this app has added to a queue, in order. Those of a transaction count once it has committed. */
+  async enqueued<T, Input>(queue: JobQueue<T, Input>): Promise<EnqueuedJob<T>[]> {
+    this.#checkRunning();
+    return this.#harness.outputs.jobs(this.app, queue);
+  }
+
   /** Closes the clients and stops the app. Calling it again gives the same promise. */
   readonly stop = (): Promise<void> => {
+    this.group.remove(this.app);
     const closeAll = () => Promise.all(this.#clients.map((client) => closeClient(client, { graceMs: 0 })));
     this.#stopping ??= closeAll().then(() => this.app.stop());
     return this.#stopping;

@@ -79,6 +79,13 @@ export class Supervisor {
     await Promise.all([...this.#workers.values()].map((worker) => worker.stopAndWait(timeoutMs)));
   }
 
+  /** @internal */
+  async runNow(name: string): Promise<void> {
+    const worker = this.#workers.get(name);
+    if (worker) return worker.runNow();
+    throw new Error(`there is no worker named "${name}", only ${[...this.#workers.keys()].join(", ")}`);
+  }
+
   /** The tree of workers, as plain data. */
   snapshot(): WorkerSnapshot[] {
     return [...this.#workers.values()].map((worker) => worker.snapshot());

@@ -11,7 +11,7 @@ import type { CycleOptions, WorkerDefinition } from "../definition.js";
 import { LockError } from "../locks/lock-error.js";
 import { Loop } from "../loop.js";
 import type { Outcome } from "../schedule.js";
-import type { Cycle, CycleRunner, Work } from "../worker-call.js";
+import type { Cycle, CycleInit, CycleRunner, Work } from "../worker-call.js";
 import { configOf, type Host, type WorkerConfig, type WorkerKind } from "./config.js";
 import type { WorkerMeter } from "./metrics.js";
 import { Stopper } from "./stopper.js";
@@ -50,6 +50,8 @@ export class Worker implements CycleRunner {
   #ending: "stopping" | "stopped" | "failed" | undefined;
   #ready: boolean;
   #current: Cycle | undefined;
+  /** The last cycle that the schedule or `runNow` has asked for. Each waits for the one before. */
+  #lastCycle: Promise<unknown> = Promise.resolve();
   #looping: Promise<void> | undefined;
   #stopped: Promise<void> | undefined;
   #onStopped: (() => void) | undefined;
@@ -135,6 +137,23 @@ export class Worker implements CycleRunner {
     }
   }
 
+  /** Runs one cycle outside the schedule and without a singleton's lock, after any that is running. */
+  async runNow(): Promise<void> {
+    const { kind } = this.#config;
+    if (kind !== "periodic" && kind !== "cron") throw new Error(`the worker "${this.name}" has no everyMs or cron`);
+    await this.#inTurn(async () => {
+      if (this.#stopped) throw new Error(`the worker "${this.name}" has stopped`);
+      const call = this.#cycles.create({ attempt: 1 });
+      this.#current = call;
+      try {
+        await this.#cycles.perform(call, this.#config.chain, () => this.#definition.run(call));
+      } finally {
+        await call.settled;
+        this.#current = undefined;
+      }
+    });
+  }
+
   snapshot(): WorkerSnapshot {
     return {
       name: this.name,
@@ -151,7 +170,15 @@ export class Worker implements CycleRunner {
   async #supervise(): Promise<void> {
     const signal = this.#stopper.asked;
     await sleep(this.#definition.initialDelayMs ?? 0, signal);
-    if (await this.#loop.run((init) => this.#runCycle(this.#cycles.create(init)), signal)) this.ready();
+    const runCycle = (init: CycleInit): Promise<Outcome> =>
+      this.#inTurn(async () => (signal.aborted ? "skipped" : this.#runCycle(this.#cycles.create(init))));
+    if (await this.#loop.run(runCycle, signal)) this.ready();
+  }
+
+  #inTurn<T>(cycle: () => Promise<T>): Promise<T> {
+    const result = this.#lastCycle.then(cycle);
+    this.#lastCycle = result.catch(() => {});
+    return result;
   }
 
   async #runCycle(call: Cycle): Promise<Outcome> {
@@ -191,7 +218,7 @@ export class Worker implements CycleRunner {
   async #shutDown(): Promise<void> {
     const { log } = this.#host;
     this.#ending = "stopping";
-    await this.#stopper.wait(Promise.allSettled([this.#looping]), () => {
+    await this.#stopper.wait(Promise.allSettled([this.#looping, this.#lastCycle]), () => {
       log.warn({ worker: this.name }, "worker overran its time to stop");
       this.#cycles.abortAll(new StatusError(Code.Unavailable, "the worker overran its time to stop"));
     });

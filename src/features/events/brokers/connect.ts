@@ -8,6 +8,7 @@ import {
 } from "cortado/plugin";
 import { RedisTarget, redisTargetKey } from "cortado/redis";
 import { type EventsSettings, eventsSettings } from "../settings.js";
+import { eventHooksKey } from "../test-hooks.js";
 import { parseAddress } from "./address.js";
 import type { Broker } from "./broker.js";
 import { memoryBroker } from "./memory.js";
@@ -57,5 +58,7 @@ export async function connectBroker(host: Host, settings: EventsSettings): Promi
     );
   }
   warnIfSeveralProcesses("each has events of its own: set EVENTS_URL or REDIS_URL");
-  return { broker: memoryBroker(), label: "In process" };
+  const shared = host.get(eventHooksKey)?.shared ?? {};
+  shared.broker ??= memoryBroker();
+  return { broker: shared.broker, label: "In process" };
 }

@@ -38,7 +38,7 @@ export class PartitionQueue {
   oldest: Delivery | undefined;
   #newest: Delivery | undefined;
   readonly #lastOfKey = new Map<string, Delivery>();
-  readonly #backoffs = new Set<NodeJS.Timeout>();
+  readonly #backoffs = new Map<Delivery, NodeJS.Timeout>();
   #count = 0;
   #bytes = 0;
   #startedUpTo = -1n;
@@ -105,17 +105,26 @@ export class PartitionQueue {
     this.running.delete(delivery);
     if (this.#draining) return;
     const timer = setTimeout(() => {
-      this.#backoffs.delete(timer);
+      this.#backoffs.delete(delivery);
       this.ready.push(delivery);
       onReady();
     }, delayMs);
-    this.#backoffs.add(timer);
+    this.#backoffs.set(delivery, timer);
+  }
+
+  /** Ends the wait of every event that is to be retried. */
+  retryNow(): void {
+    for (const [delivery, timer] of this.#draining ? [] : this.#backoffs) {
+      clearTimeout(timer);
+      this.ready.push(delivery);
+    }
+    this.#backoffs.clear();
   }
 
   /** From now on starts only events that are older than one which has started, so that the next owner repeats none. */
   drain(): void {
     this.#draining = true;
-    for (const timer of this.#backoffs) clearTimeout(timer);
+    for (const timer of this.#backoffs.values()) clearTimeout(timer);
     this.ready = this.ready.filter((delivery) => this.#mayStart(delivery));
   }
 

@@ -42,6 +42,26 @@ export class Subscription {
     return this.#stored.lag(this.name);
   }
 
+  /**
+   * Whether any event is running or could start. One that waits for a retry does not count, nor do those behind it. For
+   * its own partitions this process answers from memory, since the broker hears of its progress late.
+   */
+  async isBusy(): Promise<boolean> {
+    const [progress, { ends }] = await this.#stored.request((topic) =>
+      Promise.all([topic.progress(this.name), topic.bounds()]),
+    );
+    return progress.some(({ lag }, partition) => {
+      const queue = this.#dispatcher?.queues.find(({ claim }) => claim.partition === partition);
+      return queue ? !queue.isIdle || (queue.hasRoom && queue.next < (ends[partition] as bigint)) : lag > 0;
+    });
+  }
+
+  /** Ends the back-off of the events that this process is to retry. */
+  retryNow(): void {
+    for (const queue of this.#dispatcher?.queues ?? []) queue.retryNow();
+    this.#dispatcher?.dispatch();
+  }
+
   /** How long the broker has had the oldest event that this process has read and not finished. */
   oldestAgeMs(): number {
     const ages = this.#dispatcher?.queues.map(({ oldest }) => (oldest ? Date.now() - oldest.event.timeMs : 0));

@@ -1,7 +1,8 @@
 import { metricsKey, type PluginHost } from "cortado/plugin";
 import type { QueueConnection } from "./connection.js";
+import { connectionsKey } from "./connections-key.js";
 import { queueMetrics } from "./metrics.js";
-import { connectionsKey, type JobQueue } from "./queue.js";
+import type { JobQueue } from "./queue.js";
 
 /** Connects each queue for an app. */
 export async function attachQueues(

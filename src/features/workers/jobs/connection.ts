@@ -2,6 +2,7 @@ import { Code, lazy, type Outbox, type SqlTransaction, StatusError } from "corta
 import type { RedisTarget } from "cortado/redis";
 import { EnqueueError } from "./enqueue-error.js";
 import type { JobRules, JobStore, NewJob } from "./stores/store.js";
+import type { JobHooks } from "./test-hooks.js";
 
 const loadBull = lazy(() => import("./stores/bullmq.js"));
 const loadMemory = lazy(() => import("./stores/memory.js"));
@@ -14,6 +15,7 @@ export interface ConnectionOptions {
   /** Whether outages are this connection's to log. An app logs those of its own Redis. */
   readonly logged: boolean;
   readonly outbox?: Outbox | undefined;
+  readonly hooks?: JobHooks | undefined;
 }
 
 /** One app's use of a queue, or that of code without an app. It opens its store on first use. */
@@ -24,7 +26,10 @@ export class QueueConnection {
   constructor(options: ConnectionOptions) {
     this.#options = options;
     options.outbox?.relay(this.#destination, async (messages) => {
-      await (await this.open()).add(messages.map(({ payload }) => fromOutbox(payload)));
+      await this.#store(
+        await this.open(),
+        messages.map(({ payload }) => fromOutbox(payload)),
+      );
     });
   }
 
@@ -47,7 +52,8 @@ export class QueueConnection {
 
   /** Inside a transaction, jobs wait in the outbox until it commits. Resolves to their IDs. */
   async add(jobs: readonly NewJob[], tx: SqlTransaction | undefined): Promise<string[]> {
-    const { name, outbox } = this.#options;
+    const { name, outbox, hooks } = this.#options;
+    if (hooks) for (const job of jobs) hooks.accepted(name, job);
     const ids = jobs.map(({ id }) => id);
     if (tx || outbox?.inTransaction()) {
       if (!outbox) throw new TypeError(`the queue "${name}" takes tx only in an app that registers postgres()`);
@@ -59,11 +65,17 @@ export class QueueConnection {
     }
     const store = await this.open();
     try {
-      await store.add(jobs);
+      await this.#store(store, jobs);
     } catch (cause) {
       throw new EnqueueError(name, ids, () => this.add(jobs, undefined), cause);
     }
     return ids;
+  }
+
+  async #store(store: JobStore, jobs: readonly NewJob[]): Promise<void> {
+    await store.add(jobs);
+    const { name, hooks } = this.#options;
+    if (hooks) for (const { id } of jobs) hooks.stored(name, id);
   }
 
   async use<R>(command: (store: JobStore) => Promise<R>): Promise<R> {

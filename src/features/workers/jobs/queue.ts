@@ -5,7 +5,6 @@ import {
   checking,
   checkKeys,
   checkNumber,
-  createKey,
   currentCall,
   type NumberRange,
   outboxKey,
@@ -20,10 +19,12 @@ import {
 import { RedisTarget, redisTargetKey } from "cortado/redis";
 import { injectTraceContext } from "cortado/telemetry";
 import { QueueConnection } from "./connection.js";
+import { connectionsKey } from "./connections-key.js";
 import { consumedQueue } from "./consumed-queue.js";
 import { type Payload, type PayloadCodec, readOrRaw } from "./format.js";
 import { isJobSchema, type JobSchema, payloadCodec } from "./payload.js";
 import type { JobRules, JobStore, NewJob } from "./stores/store.js";
+import { jobHooksKey } from "./test-hooks.js";
 import type {
   EnqueueOptions,
   FailedJob,
@@ -34,9 +35,6 @@ import type {
   JobWorkerOptions,
   TransactionOption,
 } from "./types.js";
-
-/** An app's connection to each of its queues. */
-export const connectionsKey = createKey<ReadonlyMap<object, QueueConnection>>("queue connections");
 
 /** Durable jobs, kept in Redis by BullMQ. `enqueue` takes an `Input`, and a worker gets a `T`. It connects on first use. */
 export class JobQueue<T, Input = T> {
@@ -112,7 +110,7 @@ export class JobQueue<T, Input = T> {
     const found = await this.#use((store) => store.get(id));
     if (!found) return undefined;
     const { payload, ...status } = found;
-    return { ...status, data: (await readOrRaw(this.#codec, payload)) as T };
+    return { ...status, data: await this.read(payload) };
   }
 
   /** Keeps a waiting job from running, and aborts a running one's signal. Resolves to whether it had yet to finish. */
@@ -157,11 +155,16 @@ export class JobQueue<T, Input = T> {
   }
 
   /** @internal */
+  read(payload: Payload): Promise<T> {
+    return readOrRaw(this.#codec, payload) as Promise<T>;
+  }
+
+  /** @internal */
   describeFailed(jobs: Awaited<ReturnType<JobStore["failed"]>>): Promise<FailedJob<T>[]> {
     return Promise.all(
       jobs.map(async ({ id, payload, attempts, error }) => ({
         id,
-        data: (await readOrRaw(this.#codec, payload)) as T,
+        data: await this.read(payload),
         attempts,
         error,
       })),
@@ -187,6 +190,7 @@ export class JobQueue<T, Input = T> {
       redis,
       logged: redis !== apps,
       outbox,
+      hooks: host.get(jobHooksKey),
     });
     await withOptionalPeers(`The queue "${this.name}"`, ["bullmq", "ioredis"], () => connection.open());
     this.#attached.add(connection);
