@@ -5,7 +5,7 @@ import type { Call } from "../../core/call/call.js";
 import type { Interceptor } from "../../core/call/interceptor.js";
 import type { Metadata } from "../../core/call/metadata.js";
 import { Code } from "../../core/errors/code.js";
-import { StatusError } from "../../core/errors/status-error.js";
+import { isUnexpected, StatusError } from "../../core/errors/status-error.js";
 import { type Handler, handlerOf, type ServiceHandlers } from "../../core/plugin/service.js";
 import type { MethodPolicy } from "../../core/policy/method-policy.js";
 import { checkKeys } from "../../core/settings/check-keys.js";
@@ -79,7 +79,7 @@ export async function mockService<S extends DescService>(
   const methodPolicy = Object.fromEntries(service.methods.map(({ name }) => [`${service.typeName}/${name}`, noPolicy]));
   const keepFaults: Interceptor = (call, next) =>
     next().catch((error) => {
-      if (!call.abortReason && !(error instanceof StatusError)) faults.push(error);
+      if (!call.abortReason && isUnexpected(error)) faults.push(error);
       throw error;
     });
   const build = (options: AppOptions): App =>
