@@ -50,7 +50,7 @@ export class Call {
   traceId = "";
   /** Who is calling, once a guard has verified it. */
   principal: Principal | undefined = undefined;
-  /** The tenant that the call acts for, if the app has the option `tenants`. */
+  /** The tenant that the call acts for, from its credentials, a trusted service, a job or an event. */
   tenant: string | undefined = undefined;
   /** The peer's IP address or, behind a trusted proxy, that of the proxy's client. */
   clientIp: string | undefined;

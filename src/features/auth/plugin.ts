@@ -19,6 +19,7 @@ export const authPlugin = (options: AuthOptions): Plugin =>
         /^(jwt|apiKeys|internalService)/.test(key) && Reflect.get(settings, key) !== declared.default;
       const configured = Object.entries(authSettings).some(isOn) ? await fromSettings(host, settings) : [];
       for (const one of [...configured, ...(options.auth?.authenticators ?? [])]) host.authenticator(one);
+      if (settings.streamTicketSecret) (await import("./tickets/tickets.js")).useStreamTickets(host, settings, options);
       useTenants(host, settings, options);
       if (settings.jwtEndStreamsAtExpiry) {
         const ending = (await import("./jwt/expiry.js")).endAtExpiry(settings.jwtClockToleranceSeconds);
@@ -49,6 +50,8 @@ function useTenants(host: PluginHost, settings: AuthSettings, { tenants: given, 
     const authenticators = [...host.authenticators, ...Object.values(auth?.overrides ?? {}).flat()];
     if (given || jwtTenantClaim || header || required || authenticators.some(({ hasTenants }) => hasTenants)) {
       interceptor = (await import("./tenants.js")).tenants(options);
+    } else if (authenticators.length > 0) {
+      interceptor = (await import("./forwarded-tenant.js")).acceptForwardedTenant();
     }
   });
 }

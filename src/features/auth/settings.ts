@@ -39,6 +39,9 @@ export const authSettings = {
     description: "The header in which a caller picks one of its tenants.",
   }),
   jwtRequireTenant: setting.flag("JWT_REQUIRE_TENANT", "Refuse a call that has no tenant, unless it is public."),
+  jwtCookie: setting.string("JWT_COOKIE", {
+    description: "Also read a token from the cookie of this name, on requests from the app's own pages.",
+  }),
   jwtEndStreamsAtExpiry: setting.flag(
     "JWT_END_STREAMS_AT_EXPIRY",
     "End a stream or a WebSocket when its token expires.",
@@ -52,6 +55,19 @@ export const authSettings = {
   internalSecretHeader: setting.header("INTERNAL_SECRET_HEADER", {
     default: "x-internal-secret",
     description: "The header that carries `INTERNAL_SERVICE_SECRET`.",
+  }),
+  trustedServiceRole: setting.string("TRUSTED_SERVICE_ROLE", {
+    description: "A caller with this role may forward any tenant, as one with `INTERNAL_SERVICE_SECRET` may.",
+  }),
+  streamTicketSecret: setting.list("STREAM_TICKET_SECRET", {
+    secret: true,
+    description: "Give browsers tickets for `EventSource`, sealed with the first of these. Each needs 32 characters.",
+  }),
+  streamTicketSeconds: setting.number("STREAM_TICKET_TTL_SECONDS", {
+    default: 30,
+    min: 0.001,
+    max: 600,
+    description: "How long a ticket can open a stream.",
   }),
 };
 

@@ -12,6 +12,7 @@ import {
   type Principal,
   refusal,
 } from "cortado/plugin";
+import { checkTenantId, forwardedTenant, isTrustedService, setTenant } from "./forwarded-tenant.js";
 import { listOf, namesAt } from "./jwt/claims.js";
 
 /** Where a call's tenant comes from, and who may enter it. */
@@ -30,9 +31,6 @@ export interface TenantOptions {
   anonymous?: boolean;
 }
 
-/** A tenant's ID goes into logs, keys and queries. */
-const wellFormed = /^[A-Za-z0-9][\w.:@|-]{0,127}$/;
-
 /** Finds a call's tenant, checks that the principal belongs to it, and puts it on `call.tenant` and the call's logs. */
 export function tenants(options: TenantOptions = {}): Interceptor {
   checkKeys(options, ["claim", "header", "host", "allow", "required", "anonymous"], { throws: "always" });
@@ -46,17 +44,18 @@ export function tenants(options: TenantOptions = {}): Interceptor {
       return;
     }
     const own = principal ? tenantsOf(principal, claim) : [];
-    const tenant = requestedBy(call) ?? (own.length === 1 ? own[0] : undefined);
+    const forwarded = principal && forwardedTenant(call);
+    const tenant = forwarded ?? requestedBy(call) ?? (own.length === 1 ? own[0] : undefined);
     if (tenant === undefined) {
       if (!needed) return;
       if (principal && own.length === 0 && !allow) throw refusal(Code.PermissionDenied, "the caller has no tenant");
       throw refusal(Code.InvalidArgument, `the call names no tenant${options.header ? ` in ${options.header}` : ""}`);
     }
-    if (!wellFormed.test(tenant)) throw refusal(Code.InvalidArgument, "the tenant's ID is malformed");
+    checkTenantId(tenant);
+    if (forwarded !== undefined && isTrustedService(call)) return setTenant(call, tenant);
     return andThen(!principal || own.includes(tenant) || (allow?.(principal, tenant) ?? false), (allowed) => {
       if (allowed !== true) throw refusal(Code.PermissionDenied, `the caller does not belong to the tenant ${tenant}`);
-      call.tenant = tenant;
-      call.addLogFields({ tenant });
+      setTenant(call, tenant);
     });
   };
   return guard((call) => {

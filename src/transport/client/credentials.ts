@@ -14,6 +14,8 @@ export interface CredentialsOptions {
   token?: Credential;
   /** Sends the token of the current call's principal. Where there is none, `token` is sent. */
   forwardToken?: boolean;
+  /** Sends the current call's tenant, if it has one. A Cortado service accepts it from a caller that it trusts. */
+  forwardTenant?: boolean;
   /** Sent in the header `apiKeyHeader`. */
   apiKey?: Credential;
   /** `x-api-key` by default. */
@@ -24,12 +26,23 @@ export interface CredentialsOptions {
   internalSecretHeader?: string;
 }
 
+const tenantHeader = "x-forwarded-tenant";
+
 /** Adds credentials to each call. A header that the call has already is left as it is. */
 export function credentials(options: CredentialsOptions): Interceptor {
-  checkKeys(options, ["token", "forwardToken", "apiKey", "apiKeyHeader", "internalSecret", "internalSecretHeader"], {
-    throws: "always",
-  });
-  const { forwardToken, apiKeyHeader = "x-api-key", internalSecretHeader = "x-internal-secret" } = options;
+  checkKeys(
+    options,
+    ["token", "forwardToken", "forwardTenant", "apiKey", "apiKeyHeader", "internalSecret", "internalSecretHeader"],
+    {
+      throws: "always",
+    },
+  );
+  const {
+    forwardToken,
+    forwardTenant,
+    apiKeyHeader = "x-api-key",
+    internalSecretHeader = "x-internal-secret",
+  } = options;
   const kinds = [
     { option: "token", header: "authorization", prefix: "Bearer " },
     { option: "apiKey", header: checkHeaderName("apiKeyHeader", apiKeyHeader), prefix: "" },
@@ -42,13 +55,14 @@ export function credentials(options: CredentialsOptions): Interceptor {
       const given = options[kind.option];
       return { ...kind, value: typeof given === "function" ? given : checked(kind.option, given) };
     });
-  if (sources.length === 0 && !forwardToken) {
-    throw new TypeError("credentials() needs token, forwardToken, apiKey or internalSecret");
+  if (sources.length === 0 && !forwardToken && !forwardTenant) {
+    throw new TypeError("credentials() needs token, forwardToken, forwardTenant, apiKey or internalSecret");
   }
 
   return async (anyCall, next) => {
     const call = outgoing(anyCall, "credentials()");
-    const { metadata, principal } = call;
+    const { metadata, principal, tenant } = call;
+    if (forwardTenant && tenant !== undefined && !metadata.has(tenantHeader)) metadata.set(tenantHeader, tenant);
     if (forwardToken && principal?.token && !metadata.has("authorization")) {
       metadata.set("authorization", `Bearer ${principal.token}`);
     }

@@ -17,6 +17,7 @@ import { decodeJwt } from "jose/jwt/decode";
 import { jwtVerify } from "jose/jwt/verify";
 import { LRUCache } from "lru-cache";
 import { checkSecrets, deepFreeze } from "../secrets.js";
+import { cookieReader } from "./cookie.js";
 import { discoverySource, type JwksOptions, jwksSource } from "./jwks.js";
 import { type KeySource, pin, publicKeySource, secretSource } from "./keys.js";
 import { presetOf } from "./presets.js";
@@ -42,6 +43,8 @@ export interface JwtOptions extends ReadingOptions {
   clockToleranceSeconds?: number;
   /** Whether a token without `exp` is refused, as it is by default. */
   requireExpiry?: boolean;
+  /** A cookie that holds the token of a call with no `authorization` header. It counts only from the app's own pages. */
+  cookie?: string | undefined;
   /** Reads claims that have other names. What it gives replaces our reading, field by field. */
   principal?: (claims: Readonly<Record<string, unknown>>) => Partial<Principal>;
 }
@@ -56,6 +59,7 @@ const optionNames = [
   "audience",
   "clockToleranceSeconds",
   "requireExpiry",
+  "cookie",
   "principal",
   "discovery",
   "provider",
@@ -109,8 +113,13 @@ export function jwt(options: JwtOptions): Authenticator {
     verified.set(header, { principal, untilMs: Math.min(Date.now() + cacheMs, expiresAtMs) });
     return principal;
   };
+  const readCookie = options.cookie === undefined ? undefined : cookieReader(options.cookie);
+  const headerFromCookie = (call: Call): string | undefined => {
+    const token = readCookie?.(call);
+    return token && `Bearer ${token}`;
+  };
   const authenticator = (call: Call): ReturnType<Authenticator> => {
-    const header = call.metadata.get("authorization");
+    const header = call.metadata.get("authorization") ?? headerFromCookie(call);
     if (header === undefined) return undefined;
     const known = verified.get(header);
     if (known && Date.now() < known.untilMs) return known.principal;
