@@ -54,12 +54,12 @@ export class Caller {
 
   call(input: unknown, options: CallOptions = noOptions): Promise<unknown> | ResponseStream {
     if (!this.#streamsOut) return new Promise((succeed, fail) => this.#start(input, options, { succeed, fail }));
-    // The call belongs to the code that made it, whoever reads it later.
-    const start = AsyncResource.bind((responses: ResponseStream) => {
-      const call = this.#start(input, options, responses, responses);
+    // The call belongs to the code that made it, whoever reads it later. On Node 20, `bind` costs more than a call.
+    const context = new AsyncResource("ResponseStream");
+    return new ResponseStream((responses) => {
+      const call = context.runInAsyncScope(() => this.#start(input, options, responses, responses));
       return () => call.cancel("the caller stopped reading");
     });
-    return new ResponseStream(start);
   }
 
   #start(input: unknown, options: CallOptions, outcome: Outcome, responses?: ResponseStream): ClientCall {

@@ -41,12 +41,14 @@ export class ByteQueue {
     this.#end += chunk.copy(this.#buffer, this.#end);
   }
 
+  /** The caller makes sure that the bytes are there, since `Buffer`'s own checks cost as much as the read. */
   peekUInt8(offset: number): number {
-    return this.#buffer.readUInt8(this.#start + offset);
+    return this.#buffer[this.#start + offset] as number;
   }
 
   peekUInt32(offset: number): number {
-    return this.#buffer.readUInt32BE(this.#start + offset);
+    const low = (this.peekUInt8(offset + 1) << 16) | (this.peekUInt8(offset + 2) << 8) | this.peekUInt8(offset + 3);
+    return this.peekUInt8(offset) * 2 ** 24 + low;
   }
 
   /** Removes `skip` bytes and then `length` more, and returns the latter. */
