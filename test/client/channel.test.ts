@@ -177,7 +177,9 @@ test("a proxy is given the name, from the option or from the environment", async
   const { app, target } = await named(t, "a");
   const proxy = await connectProxy(t, app.ports.grpc);
   assert.equal(await whoAnswers(connect(t, "orders.test:9090", { proxy: proxy.url })), "a");
-  await assert.rejects(connect(t, target, { proxy: `http://${proxy.address}` }).say({}), { message: /HTTP 407/ });
+  // It has a proxy of its own, since it goes on asking.
+  const anonymous = connect(t, target, { proxy: `http://${(await connectProxy(t, app.ports.grpc)).address}` });
+  await assert.rejects(anonymous.say({}), { message: /HTTP 407/ });
   assert.throws(() => connect(t, target, { proxy: "socks5://me:secret@a" }), { message: /^proxy must be an http:/ });
 
   const real = process.env;
