@@ -3,7 +3,7 @@ WORKDIR /app
 # npm needs git for a dependency that comes from a git URL.
 RUN apt-get update && apt-get install -y --no-install-recommends ca-certificates git
 COPY . .
-RUN npm ci && npm run build && npm prune --omit=dev && find dist -name "*.test.*" -delete
+RUN mkdir -p migrations && npm ci && npm run build && npm prune --omit=dev && find dist -name "*.test.*" -delete
 
 FROM node:24-slim
 WORKDIR /app
@@ -13,6 +13,7 @@ ENV SHUTDOWN_LIMIT_IN_SECONDS=10
 COPY --from=build /app/package.json ./
 COPY --from=build /app/node_modules node_modules
 COPY --from=build /app/dist dist
+COPY --from=build /app/migrations migrations
 # For the source lines in error reports.
 COPY --from=build /app/src src
 # The image's user "node", by number so that Kubernetes can tell that it is not root.

@@ -1,5 +1,12 @@
 # What the service talks to in development. The service itself runs outside, under `npm run dev`.
 services:
+  # if postgres
+  postgres:
+    image: postgres:17-alpine
+    ports: ["127.0.0.1:5432:5432"]
+    environment: { POSTGRES_PASSWORD: postgres, POSTGRES_DB: "my-service" }
+
+  # end if
   redis:
     image: redis:7.4-alpine
     ports: ["127.0.0.1:6379:6379"]
@@ -13,7 +20,9 @@ services:
     # Prometheus's usual port is our gRPC port.
     ports: ["127.0.0.1:9190:9090"]
     extra_hosts: ["host.docker.internal:host-gateway"]
-    volumes: ["./deploy/prometheus.yaml:/etc/prometheus/prometheus.yml:ro"]
+    volumes:
+      - ./deploy/prometheus.yaml:/etc/prometheus/prometheus.yml:ro
+      - ./deploy/alerts.yaml:/etc/prometheus/alerts.yaml:ro
 
   grafana:
     image: grafana/grafana:12.1.0

@@ -28,10 +28,24 @@ spec:
           env:
             - { name: RELEASE_NAME, value: "0.1.0" }
             - { name: ADMIN_PORT, value: "9092" }
+            - { name: LOAD_SHEDDING, value: "true" }
             # Longer than the readiness probe takes to fail, so no preStop sleep is needed.
             - { name: GRPC_GRACEFUL_DURATION_IN_SECONDS, value: "7" }
             - { name: SHUTDOWN_DURATION_IN_SECONDS, value: "15" }
             - { name: SHUTDOWN_LIMIT_IN_SECONDS, value: "30" }
+            # if postgres
+            - name: DATABASE_URL
+              valueFrom:
+                secretKeyRef: { name: "my-service", key: database-url }
+            - name: PAGE_TOKEN_SECRET
+              valueFrom:
+                secretKeyRef: { name: "my-service", key: page-token-secret }
+            # Events travel through Redis, unless EVENTS_URL names another broker.
+            - name: REDIS_URL
+              valueFrom:
+                secretKeyRef: { name: "my-service", key: redis-url }
+            # end if
+            # if not postgres
             # Without this, each replica runs the singleton worker.
             - name: REDIS_URL
               valueFrom:
@@ -39,6 +53,7 @@ spec:
                   name: "my-service"
                   key: redis-url
                   optional: true
+            # end if
           ports:
             - { name: grpc, containerPort: 9090 }
             - { name: http, containerPort: 9091 }

@@ -11,7 +11,15 @@ test("help and version succeed, and wrong usage exits with 2", async (t) => {
   assert.match((await cortado(folder, "--help")).stdout, /^Usage: cortado/);
   const { version } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
   assert.deepEqual(await cortado(folder, "--version"), { code: 0, stdout: `${version}\n`, stderr: "" });
-  for (const args of [[], ["brew"], ["new"], ["new", "9$x"], ["new", "a", "b"], ["generate", "--fast"]]) {
+  for (const args of [
+    [],
+    ["brew"],
+    ["new"],
+    ["new", "9$x"],
+    ["new", "a", "b"],
+    ["generate", "--fast"],
+    ["dev", "--postgres"],
+  ]) {
     const { code, stdout, stderr } = await cortado(folder, ...args);
     assert.deepEqual([code, stdout, /--help/.test(stderr)], [2, "", true], args.join(" "));
   }

@@ -5,7 +5,7 @@ import { test } from "node:test";
 import { brokenLinks, docs } from "../docs/pages.js";
 import { needs, root } from "../support/programs.js";
 import { edit, sh, start } from "./shell.js";
-import { copyOfCheckout, deploy, walk } from "./walk.js";
+import { copyOfCheckout, deploy, walk, walkWithPostgres } from "./walk.js";
 
 test("from the tarball to a new method", needs("git", "curl"), async (t) => {
   const copy = await copyOfCheckout(t);
@@ -37,9 +37,13 @@ test("from the tarball to a new method", needs("git", "curl"), async (t) => {
     const pages = ["README.md", "CONTRIBUTING.md", "bench/README.md", ...docs];
     assert.deepEqual(brokenLinks(join(service, "node_modules/cortado"), pages), []);
   });
-  await t.test("every declaration compiles, with what is internal stripped", async () => {
+  await t.test("every declaration compiles, with what is internal stripped", async (t) => {
     const connect = "node_modules/@connectrpc/connect";
     cpSync(join(root, connect), join(service, connect), { recursive: true });
+    // As a user of cortado/postgres has them.
+    const pgTypes = "node_modules/@types/pg";
+    symlinkSync(join(root, pgTypes), join(service, pgTypes));
+    t.after(() => rmSync(join(service, pgTypes)));
     const { exports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
     const code = Object.values(exports).filter((path) => path.endsWith(".js"));
     const files = code.map((path) => join("node_modules/cortado", path.replace(/js$/, "d.ts")));
@@ -56,6 +60,7 @@ test("from the tarball to a new method", needs("git", "curl"), async (t) => {
     await sh(service, process.execPath, "--import", "tsx", "--test", "plugin/src/company.test.ts");
     rmSync(example, { recursive: true });
   });
+  await t.test("a new service with PostgreSQL runs with npm alone", (t) => walkWithPostgres(t, service));
   await t.test("built and pruned, it starts on PORT and stops at SIGTERM", (t) => deploy(t, service));
   await t.test("with Cortado alone installed, a user's own proto is generated and served", async () => {
     cpSync(join(service, "proto"), join(home, "proto"), { recursive: true });

@@ -21,6 +21,7 @@ Options:
   -I, --include FOLDER   Where protos are that are only imported; may be repeated
   --out FOLDER           Where generated code goes (src/gen)
   --js                   Generate JavaScript with declarations, not TypeScript
+  --postgres             With new: start with a database, a resource and an event
   --print                With migrate: only print the SQL of Cortado's own tables
   -h, --help             Print this
   -v, --version          Print the version
@@ -34,6 +35,7 @@ const options = {
   include: { type: "string", multiple: true, short: "I" },
   out: { type: "string" },
   js: { type: "boolean" },
+  postgres: { type: "boolean" },
   print: { type: "boolean" },
   help: { type: "boolean", short: "h" },
   version: { type: "boolean", short: "v" },
@@ -56,10 +58,11 @@ async function main(): Promise<string | undefined> {
   const surplus = command === "generate" ? argument : extra[0];
   if (surplus !== undefined) throw new UsageError(`unexpected argument ${JSON.stringify(surplus)}`);
   if (values.print && command !== "migrate") throw new UsageError("--print is an option of cortado migrate");
+  if (values.postgres && command !== "new") throw new UsageError("--postgres is an option of cortado new");
 
   if (command === "new") {
     if (!argument) throw new UsageError("cortado new needs a name");
-    (await import("./new/new.js")).newProject(argument);
+    (await import("./new/new.js")).newProject(argument, { postgres: values.postgres === true });
     return `Created ${argument}. Next:\n\n  cd ${argument.replace(/.*\s.*/, '"$&"')}\n  npm install\n  npm run dev`;
   }
   if (command === "migrate") return (await import("./migrate.js")).migrate(argument, values.print === true);
@@ -90,7 +93,7 @@ async function main(): Promise<string | undefined> {
 
 try {
   const text = await main();
-  // A reader such as `head` may leave early.
+  // A reader such as `head` may close the pipe early.
   if (text !== undefined) process.stdout.on("error", () => {}).write(`${text}\n`);
 } catch (error) {
   const isSystemError = error instanceof Error && "syscall" in error;

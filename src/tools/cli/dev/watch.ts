@@ -1,22 +1,22 @@
 import { type FSWatcher, readdirSync, realpathSync, statSync, watch } from "node:fs";
 import { dirname, join, resolve } from "node:path";
 
-const sources = /\.(proto|[cm]?[jt]sx?|ya?ml)$|^(\.env|tsconfig\.json|buf\.lock)$/;
+const sources = /\.(proto|sql|[cm]?[jt]sx?|ya?ml)$|^(\.env|tsconfig\.json|buf\.lock)$/;
 const skipped = /^(\.|node_modules$|dist$|coverage$)|\.(test|spec)\.(?!proto$)[^.]+$/;
 const skippedAmongProtos = /^(\.|node_modules$)/;
 /** An editor's save, or a change of branch, is a burst of events. */
-const quietMs = 100;
+const debounceMs = 100;
 
 /** What is watched besides the sources under the current folder. */
 export interface Scope {
   /** Their protos are watched, wherever they are. */
   readonly protoFolders: readonly string[];
-  /** A folder whose code is not. */
+  /** A folder that is not watched, such as that of generated code. */
   readonly ignored?: string;
 }
 
 /**
- * Tells which source files were added, changed or removed. Events only prompt a fresh look: Node's recursive watcher on
+ * Reports which source files were added, changed or removed. An event only triggers a new scan: Node's recursive watcher on
  * Linux loses a file that an editor saves by renaming, and would descend into `node_modules`.
  */
 export class SourceWatcher {
@@ -88,9 +88,9 @@ export class SourceWatcher {
   }
 
   #listen(folder: string): void {
-    const prompt = (): void => {
-      this.#timer ??= setTimeout(() => this.#compare(), quietMs);
+    const scheduleScan = (): void => {
+      this.#timer ??= setTimeout(() => this.#compare(), debounceMs);
     };
-    if (!this.#watchers.has(folder)) this.#watchers.set(folder, watch(folder, prompt).on("error", prompt));
+    if (!this.#watchers.has(folder)) this.#watchers.set(folder, watch(folder, scheduleScan).on("error", scheduleScan));
   }
 }

@@ -5,7 +5,7 @@ import { type Manifest, ownManifest, ownRoot, readJson } from "../own-package.js
 import { npm } from "../tools.js";
 
 /**
- * The dependency that gives a new project this very Cortado. One from a tarball or a folder is packed into the project,
+ * The dependency that gives a new project the same Cortado as this one. One from a tarball or a folder is packed into the project,
  * where its Docker build and its CI can reach it too.
  */
 export function dependencyOnSelf(project: string): string {
@@ -13,11 +13,11 @@ export function dependencyOnSelf(project: string): string {
   if (basename(modules) === "node_modules") {
     const host = readJson<Manifest>(join(modules, "../package.json"));
     const lock = readJson<{ packages?: Record<string, { resolved?: string }> }>(join(modules, ".package-lock.json"));
-    const asked = host?.dependencies?.cortado ?? host?.devDependencies?.cortado;
+    const spec = host?.dependencies?.cortado ?? host?.devDependencies?.cortado;
     const resolved = lock?.packages?.["node_modules/cortado"]?.resolved;
     if (resolved?.startsWith("git")) return resolved;
-    if (asked && /^(https?:|git)/.test(asked)) return asked;
-    if (asked && !/[:/]|\.tgz$/.test(asked)) return `^${ownManifest.version}`;
+    if (spec && /^(https?:|git)/.test(spec)) return spec;
+    if (spec && !/[:/]|\.tgz$/.test(spec)) return `^${ownManifest.version}`;
   }
   return `file:vendor/${packInto(join(project, "vendor"))}`;
 }
