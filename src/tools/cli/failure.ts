@@ -1,4 +1,4 @@
-/** Something that the user can mend. It is printed without a stack. */
+/** An error that the user can fix. It is printed without a stack. */
 export class Failure extends Error {
   readonly exitCode: number = 1;
 }
@@ -8,7 +8,7 @@ export class UsageError extends Failure {
   override readonly exitCode = 2;
 }
 
-/** The command's own words go to standard error, so that standard output is the result or the service's log alone. */
+/** Prints to standard error, so that standard output holds only the result or the service's log. */
 export function say(text: string): void {
   process.stderr.write(`${text}\n`);
 }

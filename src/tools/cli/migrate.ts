@@ -21,11 +21,11 @@ export async function migrate(folder: string | undefined, print: boolean): Promi
     if (!hasFolder) say("There is no folder named migrations, so only Cortado's own tables are migrated.");
     const migrations = hasFolder ? readMigrations(folder ?? "migrations") : [];
 
-    const tell = (message: string, fields: Record<string, unknown>): void => {
+    const logLine = (message: string, fields: Record<string, unknown>): void => {
       const detail = fields.migration ?? fields.reason ?? fields.parameters;
       say(detail ? `${message}: ${detail}` : message);
     };
-    const log = createLogger({ backend: { debug() {}, info: tell, warn: tell, error: tell } });
+    const log = createLogger({ backend: { debug() {}, info: logLine, warn: logLine, error: logLine } });
     const server = await connect(settings.url, settings, { log, applicationName: "cortado migrate" });
     const connections = new Connections(server, log);
     await new Migrator(connections, schema, migrations, log).migrate().finally(() => connections.close());

@@ -30,7 +30,7 @@ export function startProgram(
   return spawn(process.execPath, ["--import", tsx, "--import", preload, resolve(entry)], {
     env: { ...defaults, ...readEnvFile(), ...process.env, PROCESSES: "1" },
     stdio: [...stdio, "ipc"],
-    // Out of the terminal's reach, or Ctrl-C would arrive twice and read as "exit at once".
+    // In its own process group, or it would get Ctrl-C twice, which forces an immediate exit.
     detached: process.platform !== "win32",
   });
 }

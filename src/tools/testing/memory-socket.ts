@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 import { Duplex } from "node:stream";
 
-/** Node's HTTP/2 reads nothing while it writes, so with less room than a window both ends would wait for ever. */
+/** Node's HTTP/2 reads nothing while it writes, so with less than a flow-control window of buffer both ends would deadlock. */
 const buffering = { readableHighWaterMark: 1024 * 1024 };
 
 /** One end of a connection in memory, with as much of a socket as Node's HTTP and our server ask for. */

@@ -2,7 +2,7 @@ import type { ChildProcess } from "node:child_process";
 import { once } from "node:events";
 import { finishesWithin } from "../../../core/time/wait.js";
 import { Failure, say } from "../failure.js";
-import { generateBeforeRun, type Occasion } from "../generate/generate.js";
+import { generateBeforeRun, type Trigger } from "../generate/generate.js";
 import { type GenerateOptions, readProject } from "../generate/project.js";
 import { startProgram } from "../program.js";
 import { checkTypes } from "./type-check.js";
@@ -10,7 +10,7 @@ import { SourceWatcher } from "./watch.js";
 
 const defaults = { ENVIRONMENT: "development", JSON_LOGS: "false", SHUTDOWN_DURATION_IN_SECONDS: "3" };
 const stopLimitMs = 6000;
-const feedsGenerator = /\.proto$|(^|[\\/])buf\.((gen\.|work\.)?yaml|lock)$/;
+const generatorInputs = /\.proto$|(^|[\\/])buf\.((gen\.|work\.)?yaml|lock)$/;
 
 /** The program under `cortado dev`: generated, run, checked, and run again after each change. */
 class DevServer {
@@ -19,8 +19,8 @@ class DevServer {
   readonly #watcher: SourceWatcher;
   #child: ChildProcess | undefined;
   #checking = new AbortController();
-  /** Set while the code is behind the protos. */
-  #toGenerate: Occasion | undefined = "start";
+  /** Set while the generated code is out of date. */
+  #toGenerate: Trigger | undefined = "start";
   #urls = "";
 
   constructor(entry: string, options: GenerateOptions, watcher: SourceWatcher) {
@@ -32,7 +32,7 @@ class DevServer {
   /** A mistake in a proto leaves the running program as it is. */
   async restart(changed: readonly string[]): Promise<void> {
     try {
-      if (changed.some((path) => feedsGenerator.test(path))) this.#toGenerate = "change";
+      if (changed.some((path) => generatorInputs.test(path))) this.#toGenerate = "change";
       if (this.#toGenerate) this.#generate(this.#toGenerate);
       this.#toGenerate = undefined;
       await this.stop();
@@ -54,12 +54,12 @@ class DevServer {
     await exited;
   }
 
-  #generate(occasion: Occasion): void {
+  #generate(trigger: Trigger): void {
     const project = readProject(this.#options);
     const protoFolders = [...project.tree.roots, ...project.tree.includes];
     this.#watcher.watch({ protoFolders, ignored: project.out });
     // Code that another tool writes is source like any other.
-    if (!generateBeforeRun(project, occasion)) this.#watcher.watch({ protoFolders });
+    if (!generateBeforeRun(project, trigger)) this.#watcher.watch({ protoFolders });
   }
 
   #start(): void {

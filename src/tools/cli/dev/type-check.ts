@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { say } from "../failure.js";
 import { findPackage } from "../tools.js";
 
-/** Runs the project's own `tsc`, if it has one, and prints the verdict unless `signal` aborts first. */
+/** Runs the project's own `tsc`, if it has one, and prints the result unless `signal` aborts first. */
 export function checkTypes(signal: AbortSignal): void {
   const typescript = existsSync("tsconfig.json") && findPackage("typescript", process.cwd());
   if (!typescript) return;

@@ -23,7 +23,7 @@ export function bufBuild(config: BufConfig, tree: ProtoTree): Uint8Array[] {
 }
 
 /**
- * What `buf generate` would write, by path. Nothing is written yet, so that a failure costs none of the earlier code.
+ * What `buf generate` would write, by path. Nothing is written yet, so that a failure leaves the existing code intact.
  * Plugins other than protoc-gen-es may need another language's tools, so their failure is only reported.
  */
 export function bufGenerate(config: BufConfig, tree: ProtoTree): Map<string, Buffer> {
@@ -118,11 +118,11 @@ function buf(...args: string[]): Buffer {
     env: { ...process.env, PATH: [resolve("node_modules/.bin"), process.env.PATH].join(delimiter) },
     maxBuffer: Infinity,
   });
-  const said = `${status === 0 ? "" : stdout}${stderr}`
+  const output = `${status === 0 ? "" : stdout}${stderr}`
     .trim()
     .replace(/^Failure: /gm, "")
     .replace(/^(?:decode|read) (\S+): yaml: (?:unmarshal errors:\s+)?line (\d+):/, "$1:$2:");
-  if (status !== 0) throw new Failure(said || `buf ${args[0]} failed`);
-  if (said) say(said);
+  if (status !== 0) throw new Failure(output || `buf ${args[0]} failed`);
+  if (output) say(output);
   return stdout;
 }

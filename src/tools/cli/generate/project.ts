@@ -19,12 +19,12 @@ export interface Project {
   readonly buf: BufConfig | undefined;
   /** Whether the code is buf's, made by the protoc-gen-es in `buf.gen.yaml`, and not ours. */
   readonly bufWrites: boolean;
-  /** The folder of the code. */
+  /** The folder of the generated code. */
   readonly out: string;
   readonly js: boolean;
 }
 
-/** What the options leave open comes from buf's files, if there are any. */
+/** Options that are not given are read from buf's configuration, if there is any. */
 export function readProject({ proto, include: includes = [], out, js = false }: GenerateOptions): Project {
   const found = proto ? undefined : readBufConfig();
   const config = found && !onlyLints(found) ? found : undefined;

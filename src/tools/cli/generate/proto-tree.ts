@@ -9,12 +9,12 @@ export interface ProtoTree {
   readonly roots: readonly string[];
   /** A proto in these is compiled only if it is imported. */
   readonly includes: readonly string[];
-  /** Folders below the roots that are passed over. */
+  /** Folders below the roots that are skipped. */
   readonly excludes: readonly string[];
 }
 
 export interface ProtoFile {
-  /** As an import names it. */
+  /** Its path in an `import` statement. */
   readonly name: string;
   readonly path: string;
 }

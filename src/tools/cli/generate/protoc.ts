@@ -35,10 +35,10 @@ export function compileProtos(tree: ProtoTree): Uint8Array {
     writeFileSync(list, args.join("\n"));
     const command = [join(tool("protoc"), "protoc.cjs"), `@${list}`];
     const { status, stderr } = spawnSync(process.execPath, command, { encoding: "utf8", maxBuffer: Infinity });
-    const said = stderr.trim();
+    const output = stderr.trim();
     if (status !== 0)
-      throw new Failure(/File not found|already defined in file/.test(said) ? `${said}\n${includeAdvice}` : said);
-    if (said) say(said);
+      throw new Failure(/File not found|already defined in file/.test(output) ? `${output}\n${includeAdvice}` : output);
+    if (output) say(output);
     return readFileSync(set);
   });
 }

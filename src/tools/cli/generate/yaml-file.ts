@@ -50,14 +50,14 @@ export class YamlFile {
     return this.list(...keys).map((_, index) => this.text(...keys, index));
   }
 
-  /** At a value, or else at the nearest thing that holds it. */
+  /** An error on the line of a value, or else of its nearest parent. */
   failureAt(keys: Keys, cause: string): Failure {
     const node = this.#document.getIn(keys, true);
     if (isNode(node) || keys.length === 0) return this.#failure((isNode(node) && node.range?.[0]) || 0, cause);
     return this.failureAt(keys.slice(0, -1), cause);
   }
 
-  /** At the first key or value that `cause` names. */
+  /** An error on the line of the first key or value that `cause` names. */
   failureAbout(cause: string): Failure {
     const word = /field (\S+) not found|[`"]([^`"]+)[`"]/.exec(cause)?.slice(1).find(Boolean);
     let offset: number | undefined;
