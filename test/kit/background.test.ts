@@ -10,6 +10,8 @@ import { credentials } from "../../src/transport/client/index.js";
 import { Echo, NoteSchema } from "../gen/echo_pb.js";
 import { echoHandlers } from "../support/app.js";
 import { gate } from "../support/gate.js";
+import { needs } from "../support/programs.js";
+import { startRedis } from "../support/redis.js";
 
 const notes = topic(NoteSchema, { key: ({ text }) => text });
 const mails = jobQueue("mails", { maxAttempts: 2, initialBackoffMs: 3_600_000 });
@@ -65,7 +67,7 @@ test("two apps on one database, topic and queue declaration each have their own 
   assert.deepEqual(texts(await first.published(notes)).join(""), "abxxxyz");
 });
 
-test("drain follows a chain of events and jobs to its end", async (t) => {
+async function followsChain(t, options) {
   let last = 0;
   const bounce = async ({ data: { count } }) => {
     await sleep(count % 3);
@@ -73,13 +75,34 @@ test("drain follows a chain of events and jobs to its end", async (t) => {
     if (count < 60)
       await (count % 2 ? notes.publish({ text: `${count}`, count: count + 1 }) : mails.enqueue({ count: count + 1 }));
   };
-  const service = await start(t, (app) =>
-    app.worker(notes.subscribe("bounce", { run: bounce })).worker(mails.worker({ run: bounce })),
+  const service = await start(
+    t,
+    (app) => app.worker(notes.subscribe("bounce", { run: bounce })).worker(mails.worker({ run: bounce })),
+    options,
   );
   await service.run(() => notes.publish({ count: 0 }), { tenant: "acme" });
   await service.drain();
   assert.equal(last, 60);
   assert.deepEqual(new Set((await service.enqueued(mails)).map(({ tenant }) => tenant)), new Set(["acme"]));
+}
+
+test("drain follows a chain of events and jobs to its end", (t) => followsChain(t, {}));
+
+test("drain does the same on Redis", needs("redis-server"), async (t) => {
+  // The server ends after the app, which is started later.
+  const { url } = await startRedis({ after: (end) => t.after(() => t.after(end)) });
+  await followsChain(t, { redisUrl: url, redisTimeoutMs: 10_000 });
+});
+
+test("a cancelled job is no failure of a drain", async (t) => {
+  const { opened, open } = gate();
+  const run = (_, call) => sleep(60_000, open(), { signal: call.signal });
+  const service = await start(t, (app) => app.worker(mails.worker({ run })));
+  const id = await mails.enqueue({});
+  await opened;
+  await mails.cancel(id);
+  await service.drain();
+  assert.equal((await mails.get(id)).state, "cancelled");
 });
 
 test("drain reports a failure once, and runDelayed runs retries and delayed jobs", async (t) => {
