@@ -204,6 +204,18 @@ describe("a peer that makes no progress", { timeout: 120_000 }, () => {
   });
 });
 
+test("an answer that waits for its reader is held as bytes alone", async (t) => {
+  let response: WeakRef<object> | undefined;
+  const remember = (note) => {
+    response = new WeakRef(say(note));
+    return response.deref();
+  };
+  const client = await (await start(t, 512 * MiB, { handlers: { say: remember } })).raw({ 4: 0 });
+  client.send(ask(1, 100_000));
+  await eventually(() => client.all(FrameType.Headers)[0]);
+  await eventually(() => collectGarbage() ?? response.deref() === undefined, 5000);
+});
+
 test("what has come of a post to /mcp is freed as its socket closes", async (t) => {
   const { app, memory } = await start(t, 512 * MiB);
   const part = Buffer.alloc(1_000_000, " ");

@@ -181,6 +181,8 @@ export class Endpoint {
   #finish(call: Call, wire: Wire, failed: boolean, error: unknown): void {
     this.host.openCalls.delete(call);
     this.budget.release(call);
+    // The call lives until a slow client has read the encoded bytes, and only those count in the memory budget.
+    if (call.response !== undefined) call.response = true;
     try {
       wire.finish(failed ? statusOf(error, call.traceId) : undefined);
     } catch (err) {
