@@ -1,7 +1,7 @@
 // Follows docs/guides/tutorial.md: applies its diff blocks to the template, and makes its curl calls at each step.
 import assert from "node:assert/strict";
-import { cpSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { cpSync, existsSync, mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { test } from "node:test";
 import { readEnvFile } from "../../src/tools/cli/env-file.js";
 import { generate } from "../../src/tools/cli/generate/generate.js";
@@ -27,9 +27,13 @@ function copyTemplate(t) {
   return project;
 }
 
-/** A block is `--- path` and then hunks with `@@` between them. Each must fit in exactly one place. */
+/** A block is `--- path` and then hunks with `@@` between them. Each must fit in exactly one place, or the file is new. */
 function applyDiff(project, diff) {
   const [, path, hunks] = /^--- (\S+)\n(.*)/s.exec(diff);
+  if (!existsSync(join(project, path))) {
+    mkdirSync(dirname(join(project, path)), { recursive: true });
+    return writeFileSync(join(project, path), hunks.replace(/^\+/gm, ""));
+  }
   for (const hunk of hunks.split(/^@@\n/m)) {
     const before = hunk.replace(/^\+.*\n|^[- ]/gm, "");
     const after = hunk.replace(/^-.*\n|^[+ ]/gm, "");
