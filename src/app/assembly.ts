@@ -7,7 +7,7 @@ import type { Logger } from "../core/log/logger.js";
 import { Chains, chainsKey } from "../core/plugin/chains.js";
 import type { BackgroundWork, ErrorListener, PluginHost } from "../core/plugin/host.js";
 import type { SettingGroup } from "../core/plugin/inspector.js";
-import { pagesKey, pluginRoutesKey, reportErrorKey } from "../core/plugin/keys.js";
+import { clientsKey, pagesKey, pluginRoutesKey, reportErrorKey } from "../core/plugin/keys.js";
 import type { PortName } from "../core/plugin/ports.js";
 import type { Service } from "../core/plugin/service.js";
 import type { WorkerDefinition } from "../core/workers/definition.js";
@@ -60,6 +60,7 @@ export class Assembly {
     this.provide(routesKey, this.routes);
     this.provide(pluginRoutesKey, []);
     this.provide(pagesKey, []);
+    if (about.mode !== "production") this.provide(clientsKey, new Set());
     this.provide(reportErrorKey, this.reportError);
   }
 

@@ -1,5 +1,6 @@
 import { authenticationKey } from "../core/auth/plugin.js";
 import type { Inspector } from "../core/plugin/inspector.js";
+import { clientsKey } from "../core/plugin/keys.js";
 import type { OpenApiDocument } from "../core/plugin/openapi-document.js";
 import { lazy } from "../core/settings/lazy.js";
 import { supervisorKey } from "../core/workers/plugin.js";
@@ -23,5 +24,6 @@ export function inspectorOf(assembly: Assembly): Inspector {
     },
     health: async () => ({ ready: (await assembly.health.readiness()).ok, checks: assembly.health.snapshot() }),
     workers: () => assembly.get(supervisorKey)?.snapshot() ?? [],
+    clients: () => [...(assembly.get(clientsKey) ?? [])].map((client) => client.describe()),
   };
 }

@@ -2,10 +2,13 @@ import assert from "node:assert/strict";
 import { once } from "node:events";
 import { Readable } from "node:stream";
 import { describe, test } from "node:test";
+import { ProxyTracerProvider } from "@opentelemetry/api";
 import { NodeTracerProvider } from "@opentelemetry/sdk-trace-node";
 import { Code, createApp, mailSandbox, StatusError, setting } from "cortado";
 import { apiKeys } from "cortado/auth";
+import { closeClient, createClient } from "cortado/client";
 import { withDatastoreSpan, withSpan } from "cortado/telemetry";
+import { jobQueue } from "cortado/workers";
 import fc from "fast-check";
 import { Hono } from "hono";
 import { createTransport } from "nodemailer";
@@ -183,8 +186,8 @@ describe("calls", () => {
     await say(url, "hi", { "x-trace-id": "chosen-by-the-caller" });
     const { outcome, causes, ownSpan } = await ended();
     assert.deepEqual([outcome, ownSpan.error], ["failed", "lost"]);
-    const told = causes.map(({ relation, message }) => `${relation} ${message}`);
-    assert.deepEqual(told, ["thrown lost", "cause both", "member first", "member second"]);
+    const chain = causes.map(({ relation, message }) => `${relation} ${message}`);
+    assert.deepEqual(chain, ["thrown lost", "cause both", "member first", "member second"]);
     const [{ file, line, source }] = causes[0].frames;
     assert.equal(file, "test/dashboard/dashboard.test.ts");
     assert.match(source.lines[line - source.firstLine], /throw new StatusError\(Code.DataLoss/);
@@ -222,6 +225,73 @@ describe("calls", () => {
     assert.equal((await ended()).status, "DeadlineExceeded");
   });
 
+  test("a REST call has the HTTP status that was sent", async (t) => {
+    const handlers = {
+      say({ text }, call) {
+        call.http.status = Number(text);
+        if (text !== "201") throw new StatusError(Code.NotFound, "none");
+        return {};
+      },
+      async *repeat({ count }) {
+        if (count > 0) yield {};
+        throw new StatusError(Code.Aborted, "cut");
+      },
+    };
+    const { url, api, ended } = await startDevelopment(t, { handlers });
+    const requests = [
+      ...["201", "202", "410"].map((text) => ["say", { text }]),
+      ...[0, 1].map((count) => ["repeat", { count }]),
+    ];
+    for (const [path, body] of requests) {
+      const response = await fetch(`${url}/v1/${path}`, { method: "POST", body: JSON.stringify(body) });
+      await response.text();
+      assert.equal((await ended()).httpStatus, response.status);
+      await api("calls", "DELETE");
+    }
+  });
+
+  test("a cycle that warns and skips is a failed attempt, which a busy worker does not evict", async (t) => {
+    let cycles = 0;
+    const setup = (app) => {
+      app.worker({ name: "busy", everyMs: 1, run: () => void cycles++ });
+      const run = (call) => {
+        call.log.warn({ err: new Error("connection refused") }, "the kitchen is down");
+        call.skip();
+      };
+      app.worker({ name: "tickets", everyMs: 3_600_000, run });
+    };
+    const { ended } = await startDevelopment(t, { setup });
+    await eventually(() => cycles > 120);
+    const { outcome, status, reason } = await ended(({ name }) => name === "tickets");
+    assert.deepEqual([outcome, status, reason], ["failed", "Skipped", "the kitchen is down: connection refused"]);
+  });
+
+  test("a call and its job are linked with tracing off too, and not by a reused ID", async (t) => {
+    const queue = jobQueue("notes", { keepCompleted: 0 });
+    const { url, api, ended } = await startDevelopment(t, {
+      tracerProvider: new ProxyTracerProvider(),
+      handlers: { say: async () => ({ text: await queue.enqueue({}, { id: "same" }) }) },
+      setup: (app) => app.worker(queue.worker({ run() {} })),
+    });
+    for (const traceId of ["first", "second"]) {
+      await say(url, "", { "x-trace-id": traceId });
+      const cycle = await ended((one) => one.kind === "worker" && one.traceId === traceId);
+      const call = await api(`calls/${cycle.cause.id}`);
+      assert.deepEqual([call.traceId, call.sent[0].cycles.map(({ id }) => id)], [traceId, [cycle.id]]);
+    }
+  });
+
+  test("a client is listed from its first use until it is closed", async (t) => {
+    const { target } = await startApp(t);
+    const client = createClient(Echo, target, { poolSize: 2 });
+    const { url, api } = await startDevelopment(t, { handlers: { say: (note) => client.say(note) } });
+    await say(url);
+    const [{ stats, rows }] = await api("panels/Clients");
+    assert.deepEqual([stats.state, rows.map(({ Address }) => Address)], ["ready", [target, target]]);
+    await closeClient(client);
+    assert.deepEqual(await api("panels/Clients"), []);
+  });
+
   test("one call keeps a bounded part of what it does, and counts the rest", async (t) => {
     const handlers = {
       async *repeat(_note, call) {
@@ -235,7 +305,7 @@ describe("calls", () => {
     await (await fetch(`${url}/v1/repeat`, { method: "POST", body: `{"text":"${"x".repeat(1e6)}"}` })).text();
     const { messages, logs, spans, ownSpan, dropped } = await ended();
     assert.deepEqual([messages.length, logs.length, spans.length], [100, 200, 500]);
-    assert.deepEqual(dropped, { messages: 501, logs: 401, spans: 100 });
+    assert.deepEqual(dropped, { messages: 501, logs: 401, spans: 100, sent: 0 });
     assert.equal(messages[0].json.length, 16 * 1024 + 1);
     assert.equal(logs.at(-2).msg, "line 600");
     assert.equal(ownSpan.name, "POST /v1/repeat");
@@ -293,7 +363,7 @@ describe("calls", () => {
       recorder.records = [{ summary: { id }, revision: 0 }];
       for (const watcher of recorder.watchers) watcher();
     }
-    assert.equal((await events.next()).value, 'data: {"calls":[{"id":99}],"removed":[]}\n\n');
+    assert.equal((await events.next()).value, 'data: {"calls":[{"id":99,"revision":0}],"removed":[]}\n\n');
     await events.return();
     assert.equal(recorder.watchers.size, 0);
   });
@@ -318,7 +388,7 @@ describe("SQL", () => {
     // More calls than connections, so each connection serves calls that did not open it.
     await Promise.all([..."abcdef"].map((text) => say(url, text, { "x-trace-id": text })));
     assert.equal((await api("health")).ready, true);
-    const { calls, strays } = await api("sql");
+    const { calls, outsideCalls } = await api("sql");
     assert.equal(calls.length, 6);
     for (const { call, statements } of calls) {
       const seen = statements.map(({ text, parameters, times }) => [text, parameters.join(" "), times]);
@@ -332,7 +402,7 @@ describe("SQL", () => {
       assert.match(statements[4].error, /"nothing" does not exist/);
     }
     assert.deepEqual(
-      strays.map(({ text }) => text),
+      outsideCalls.map(({ text }) => text),
       ["create table notes ()"],
     );
   });

@@ -61,7 +61,7 @@ test("in development the data outlives a restart, one process has the folder, an
   outbox.relay("topic:a", () => Promise.reject(new Error("too big")));
   await outbox.add([{ destination: "topic:a", key: "k", payload: new Uint8Array(1) }]);
   const [{ stats }] = await eventually(() =>
-    panel("Outbox").then((sections) => sections[0].note === "too big" && sections),
+    panel("Outbox").then((sections) => sections[0].error === "too big" && sections),
   );
   assert.deepEqual([stats.waiting, stats.failing], [1, 1]);
   await panel("Outbox/topic%3Aa/Discard%20failing", "POST");

@@ -26,7 +26,15 @@ export type {
   PluginHost,
   RouteHandler,
 } from "./host.js";
-export type { HealthSummary, Inspector, MethodSummary, RouteSummary, SettingEntry, SettingGroup } from "./inspector.js";
+export type {
+  ClientSummary,
+  HealthSummary,
+  Inspector,
+  MethodSummary,
+  RouteSummary,
+  SettingEntry,
+  SettingGroup,
+} from "./inspector.js";
 export type { OpenApiDocument } from "./openapi-document.js";
 export type { PageHandler, PageRequest, PageResponse } from "./page.js";
 export type { PathParams } from "./path-pattern.js";

@@ -1,4 +1,4 @@
-import type { DescMethod } from "@bufbuild/protobuf";
+import type { DescMethod, JsonValue } from "@bufbuild/protobuf";
 import type { WorkerSnapshot } from "../workers/supervision/worker.js";
 import type { OpenApiDocument } from "./openapi-document.js";
 
@@ -18,6 +18,33 @@ export interface Inspector {
   health(): Promise<HealthSummary>;
   /** The workers of this process, each with its children. */
   workers(): readonly WorkerSnapshot[];
+  /** The latest 100 open gRPC clients that the app's handlers and workers have used. Empty in production. */
+  clients(): ClientSummary[];
+}
+
+/** One gRPC client, and its connections. */
+export interface ClientSummary {
+  /** The full name of the service that it calls. */
+  readonly service: string;
+  /** As it was given to `createClient`. */
+  readonly target: string;
+  /** What `connectionState` gives. */
+  readonly state: string;
+  /** Why it has no connection, if it is failing. */
+  readonly problem: string | undefined;
+  /** How many of its calls have not ended. */
+  readonly calls: number;
+  /** One for each address, or `poolSize` for each. */
+  readonly connections: readonly {
+    /** The host and port, or the socket's path. */
+    readonly address: string;
+    /** `idle`, `connecting`, `ready` or `failing`. */
+    readonly state: string;
+    /** How many HTTP/2 streams are open on it. */
+    readonly streams: number;
+    /** Why it is failing. */
+    readonly problem: string | undefined;
+  }[];
 }
 
 /** One method of a service. */
@@ -30,6 +57,8 @@ export interface MethodSummary {
   readonly policy: readonly string[];
   /** Its REST routes. */
   readonly routes: readonly RouteSummary[];
+  /** A request, as JSON, that passes its validation rules, except perhaps those in CEL. */
+  readonly example: JsonValue;
 }
 
 /** One HTTP route. */

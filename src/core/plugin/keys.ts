@@ -3,6 +3,7 @@
 import type { DescMethod } from "@bufbuild/protobuf";
 import { createKey } from "../call/key.js";
 import type { ErrorListener, RouteHandler } from "./host.js";
+import type { ClientSummary } from "./inspector.js";
 import type { PageHandler } from "./page.js";
 import type { PathPattern } from "./path-pattern.js";
 import type { PortName, Ports } from "./ports.js";
@@ -29,6 +30,9 @@ export const reportErrorKey = createKey<ErrorListener>("error listeners");
 
 /** There if the app serves MCP. Ask for its tools after set-up. */
 export const mcpKey = createKey<{ path: string; toolNames(): ReadonlyMap<DescMethod, string> }>("MCP");
+
+/** The clients that the app has used, oldest first. Absent in production. */
+export const clientsKey = createKey<Set<{ describe(): ClientSummary }>>("clients");
 
 /** There once the ports are open. */
 export const portsKey = createKey<Ports>("ports");

@@ -7,7 +7,7 @@ const proxyHeader = /^(forwarded|via|x-forwarded-.*|x-real-ip|.*-(client|connect
 const addressHeader = /(-for|-ip|-address)$/;
 
 /**
- * The dashboard's guard, for a page that shows as much. It gives the reason to refuse a request, if there is one.
+ * The dashboard's access check, for other pages that show private data. It gives the reason to refuse a request, if there is one.
  * `isEntry` marks a page that other sites may link to.
  */
 export function dashboardGuard(settings: AppSettings): (request: PageRequest, isEntry?: boolean) => string | undefined {
@@ -17,13 +17,13 @@ export function dashboardGuard(settings: AppSettings): (request: PageRequest, is
 
   const isAllowed = (request: PageRequest): boolean => {
     if (!isLoopback(request.peer.ip) && !isListed(request.peer.ip)) return false;
-    // A proxy or a tunnel on this machine makes the whole world look like loopback.
+    // Behind a local proxy or tunnel, every client has a loopback address.
     const clients = forwardedClients(request);
     return !clients || (clients.length > 0 && clients.every(isListed));
   };
 
-  // Another site can point its own name at this machine, but it cannot make a browser send one of these.
-  const isOurs = (host: string): boolean => {
+  // Checking Host defeats DNS rebinding: another site's requests carry that site's name.
+  const isAllowedHost = (host: string): boolean => {
     const name = /^([\w.-]+|\[[\da-f:.]+\])(?::\d{1,5})?$/.exec(host)?.[1] ?? "";
     if (isAddress(name)) return isThisMachine(name) || ips.length > 0 || names.has(name);
     return /(^|\.)localhost$/.test(name) || names.has(name);
@@ -32,7 +32,7 @@ export function dashboardGuard(settings: AppSettings): (request: PageRequest, is
   return (request, isEntry) => {
     const host = request.header("host")?.toLowerCase() ?? "";
     if (!isAllowed(request)) return "the dashboard answers only this machine, and DASHBOARD_ALLOWED_IPS";
-    if (!isOurs(host)) return "the dashboard answers only to localhost, and DASHBOARD_ALLOWED_HOSTS";
+    if (!isAllowedHost(host)) return "the dashboard answers only to localhost, and DASHBOARD_ALLOWED_HOSTS";
     const origin = request.header("origin");
     const site = request.header("sec-fetch-site") ?? "none";
     const foreignOrigin = origin !== undefined && origin !== `http://${host}` && origin !== `https://${host}`;
@@ -41,11 +41,11 @@ export function dashboardGuard(settings: AppSettings): (request: PageRequest, is
   };
 }
 
-/** Every address that a proxy says it has heard from, or nothing if no proxy has left a trace. */
+/** The client addresses in the forwarding headers, or nothing if there is no such header. */
 function forwardedClients({ headers }: PageRequest): string[] | undefined {
-  const traces = Object.entries(headers).filter(([name]) => proxyHeader.test(name));
-  if (traces.length === 0) return undefined;
-  return traces.flatMap(([name, value]) => {
+  const proxyHeaders = Object.entries(headers).filter(([name]) => proxyHeader.test(name));
+  if (proxyHeaders.length === 0) return undefined;
+  return proxyHeaders.flatMap(([name, value]) => {
     const hops = String(value).split(",");
     if (name === "forwarded") return hops.map((hop) => /(?:^|;)\s*for="?([^";\s]*)/i.exec(hop)?.[1] ?? "");
     return addressHeader.test(name) ? hops.map((hop) => hop.trim()) : [];

@@ -1,10 +1,11 @@
 import { context, createContextKey } from "@opentelemetry/api";
-import { messageOf } from "cortado/errors";
-import { Code, type Inspector, type PageHandler, type PathParams, refusal } from "cortado/plugin";
-import { framedHtml, linksOf, type Mail } from "./mail/mail.js";
+import { messageOf, rootCause } from "cortado/errors";
+import { Code, type Inspector, type PageHandler, type PathParams, refusal, withTimeout } from "cortado/plugin";
+import { linksOf } from "./links.js";
+import { framedHtml, type Mail, urlsOf } from "./mail/mail.js";
 import type { Mailbox } from "./mail/mailbox.js";
 import { maskSettings } from "./mask.js";
-import { describeServices } from "./methods.js";
+import { describeMethods } from "./methods.js";
 import type { Panel, PanelSection } from "./panel.js";
 import { themed } from "./plan-picture.js";
 import type { Recorder } from "./recorder.js";
@@ -20,10 +21,12 @@ export interface Sources {
 }
 
 /** Even in a tab of its own, such content runs no script, has no origin and loads nothing. */
-const inert = {
+const sandboxed = {
   "content-security-policy":
     "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:; font-src data:; frame-ancestors 'self'",
 };
+
+const readTimeoutMs = 5000;
 
 /** The page's data, by path patterns below `api/`. */
 export function createApi(sources: Sources): Record<string, PageHandler> {
@@ -36,20 +39,21 @@ export function createApi(sources: Sources): Record<string, PageHandler> {
   return {
     "GET about": json(sources.about),
     "GET calls": json(() => recorder.records.map(({ summary }) => summary)),
-    "GET calls/:id": json(({ id }) => find("call", recorder.records, ({ summary }) => summary.id === id).detail()),
+    "GET calls/:id": json(({ id }) => {
+      const record = find("call", recorder.records, ({ summary }) => summary.id === id);
+      return { ...record.detail(), ...linksOf(record, recorder.records) };
+    }),
+    "GET search": ({ url }) => ({ json: recorder.search(new URL(url, "http://host").searchParams.get("q") ?? "") }),
     "DELETE calls": json(() => recorder.clear()),
     "GET sql": json(() => recorder.sql()),
-    "GET routes": json(async () => ({
-      services: describeServices(await inspect.methods()),
-      web: await inspect.webRoutes(),
-    })),
+    "GET routes": json(async () => ({ ...describeMethods(await inspect.methods()), web: await inspect.webRoutes() })),
     "GET settings": json(() => maskSettings(inspect.settings())),
     "GET health": json(() => untraced(inspect.health)),
     "GET workers": json(inspect.workers),
     "GET plans": json(() => [...plans.keys()]),
     "GET plans/:name": async ({ params }) => {
       const [, plan] = find("plan", [...plans], ([key]) => key === params.name);
-      return { headers: { ...inert, "content-type": "image/svg+xml" }, body: themed(await plan.toSvg()) };
+      return { headers: { ...sandboxed, "content-type": "image/svg+xml" }, body: themed(await plan.toSvg()) };
     },
     "GET panels/:panel": json((params) => sectionsOf(panel(params))),
     "POST panels/:panel/:section/:action": json(async (params) => {
@@ -60,11 +64,11 @@ export function createApi(sources: Sources): Record<string, PageHandler> {
     "DELETE mail": json(() => mailbox.clear()),
     "GET mail/:id": json((params) => describeMail(mail(params))),
     "GET mail/:id/html": ({ params }) => ({
-      headers: { ...inert, "content-type": "text/html; charset=utf-8" },
+      headers: { ...sandboxed, "content-type": "text/html; charset=utf-8" },
       body: framedHtml(mail(params)),
     }),
     "GET mail/:id/attachments/:index": ({ params }) => ({
-      headers: { ...inert, "content-type": "application/octet-stream", "content-disposition": "attachment" },
+      headers: { ...sandboxed, "content-type": "application/octet-stream", "content-disposition": "attachment" },
       body: find("attachment", mail(params).attachments, (_, i) => String(i) === params.index).content,
     }),
   };
@@ -77,14 +81,16 @@ function find<T>(what: string, list: readonly T[], test: (item: T, index: number
 }
 
 async function sectionsOf(panel: Panel): Promise<readonly PanelSection[]> {
+  const { title } = panel;
   try {
-    return await untraced(() => panel.read());
+    const reading = untraced(async () => panel.read());
+    return await withTimeout(readTimeoutMs, reading, () => [{ title, error: `No answer in ${readTimeoutMs} ms` }]);
   } catch (error) {
-    return [{ title: panel.title, error: messageOf(error) }];
+    return [{ title, error: [...new Set([error, rootCause(error)].map(messageOf))].join(": ") }];
   }
 }
 
-/** The key under which OpenTelemetry's SDK looks for the wish to record nothing. */
+/** OpenTelemetry's SDK records no span in a context that has this key. */
 const suppressTracing = createContextKey("OpenTelemetry SDK Context Key SUPPRESS_TRACING");
 
 /** The page polls, and the queries behind its answers must not fill the SQL view. */
@@ -94,5 +100,5 @@ function untraced<T>(read: () => T): T {
 
 function describeMail(mail: Mail): object {
   const attachments = mail.attachments.map(({ filename, content }) => ({ filename, bytes: content.length }));
-  return { ...mail, attachments, links: linksOf(mail) };
+  return { ...mail, attachments, links: urlsOf(mail) };
 }

@@ -55,7 +55,7 @@ export function serveDashboard(host: PluginHost, api: Record<string, PageHandler
     add(`${prefix}/*`, ({ url: asked, peer }) => {
       const url = asked.slice(prefix.length);
       if (!url.startsWith("/") || url.startsWith(base)) throw noSuchPage();
-      // The handshake is what checks a certificate, and this way in would go round it.
+      // Forwarding would bypass the TLS handshake, which is what checks a client certificate.
       if (host.settings.tlsClientCaFile !== undefined && !peer.certificate) {
         throw refusal(Code.PermissionDenied, "this app asks for client certificates, so call its own port");
       }
@@ -72,7 +72,7 @@ export function serveDashboard(host: PluginHost, api: Record<string, PageHandler
 
 const noSuchPage = (): Error => refusal(Code.NotFound, "the dashboard has no such page");
 
-/** No name that fits has a dot but its extension's, so none leads out of the folder. */
+/** The pattern allows no dot before the extension, which rules out path traversal. */
 async function readAsset(name: string): Promise<PageResponse> {
   const type = assetTypes[/^(?:[a-z-]+\/)?[a-z-]+\.(html|css|js|svg)$/.exec(name)?.[1] ?? ""];
   const body =

@@ -4,4 +4,11 @@
  */
 
 export { dashboardGuard } from "./access.js";
-export { type Dashboard, dashboardKey, type Panel, type PanelAction, type PanelSection } from "./panel.js";
+export {
+  type Dashboard,
+  dashboardKey,
+  type Panel,
+  type PanelAction,
+  type PanelSection,
+  type SentMessage,
+} from "./panel.js";

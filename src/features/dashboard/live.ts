@@ -3,7 +3,8 @@ import type { Recorder } from "./recorder.js";
 
 const maxStreams = 32;
 const batchMs = 100;
-const heartbeatMs = 15_000;
+/** The page takes a longer silence to mean that the app is paused or gone. */
+const heartbeatMs = 2000;
 
 /**
  * Streams the list of calls as Server-Sent Events. Each event is the difference from what that reader has, so nothing
@@ -32,11 +33,13 @@ async function* events(recorder: Recorder, signal: AbortSignal): AsyncIterable<s
       changes = new AbortController();
       const { records } = recorder;
       const now = new Map(records.map(({ summary, revision }) => [summary.id, revision]));
-      const calls = records.flatMap(({ summary, revision }) => (known?.get(summary.id) === revision ? [] : summary));
+      const calls = records.flatMap(({ summary, revision }) =>
+        known?.get(summary.id) === revision ? [] : { ...summary, revision },
+      );
       const removed = [...(known?.keys() ?? [])].filter((id) => !now.has(id));
-      const isNews = !known || calls.length + removed.length > 0;
+      const hasChanged = !known || calls.length + removed.length > 0;
       known = now;
-      yield isNews ? `data: ${JSON.stringify({ calls, removed })}\n\n` : ":\n\n";
+      yield hasChanged ? `data: ${JSON.stringify({ calls, removed })}\n\n` : "event: heartbeat\ndata:\n\n";
       await sleep(heartbeatMs, changes.signal);
       await sleep(batchMs, signal);
     }

@@ -4,17 +4,17 @@ const masked = "[redacted]";
 
 export type Pairs = [name: string, value: string][];
 
-/** It errs more than error reports do towards hiding: `X-Shop-Key` and `SLACK_WEBHOOK` count here. */
+/** Stricter than the test that error reports use: `X-Shop-Key` and `SLACK_WEBHOOK` count as secret. */
 function looksSecret(name: string): boolean {
-  const wary = /(^|[-_])(keys?|pass|pwd|auth|jwt|sig|salt|session|webhook)([-_]|$)/i;
-  return (wary.test(name) && !/idempotency.key$/i.test(name)) || isSecretName(name);
+  const pattern = /(^|[-_])(keys?|pass|pwd|auth|jwt|sig|salt|session|webhook)([-_]|$)/i;
+  return (pattern.test(name) && !/idempotency.key$/i.test(name)) || isSecretName(name);
 }
 
 /** Masks the credentials in any URL or connection string that a text holds. */
 function maskUrls(text: string): string {
   // Up to the last "@", because a password that nobody escaped may hold any character.
-  const signedOut = text.replace(/(:\/\/).*@/s, `$1${masked}@`).replace(/^[\w.-]+:(?!\/\/).+@/s, `${masked}@`);
-  return maskQuery(signedOut);
+  const withoutUser = text.replace(/(:\/\/).*@/s, `$1${masked}@`).replace(/^[\w.-]+:(?!\/\/).+@/s, `${masked}@`);
+  return maskQuery(withoutUser);
 }
 
 export function maskQuery(text: string): string {
@@ -56,7 +56,7 @@ export function maskSettings(groups: readonly SettingGroup[]): ShownSettings[] {
   return groups.map(({ title, settings }) => ({
     title,
     settings: settings.map(({ name, description, value, secret, builtIn, source }) => {
-      // Ours say whether they are secret. A user may have forgotten to.
+      // A program may have forgotten to declare its own setting secret.
       const hidden = secret || (!builtIn && looksSecret(name) && typeof value !== "boolean");
       return { name, description, value: value === undefined ? undefined : hidden ? masked : maskValue(value), source };
     }),

@@ -7,6 +7,20 @@ export const dashboardKey: Key<Dashboard> = createKey("dashboard");
 export interface Dashboard {
   /** Adds a view to the side bar. */
   addPanel(panel: Panel): void;
+  /** Lists events or jobs under the current call, each with links to the cycles that handle it. */
+  addSent(messages: readonly SentMessage[]): void;
+}
+
+/** An event that a call has published, or a job that it has added. */
+export interface SentMessage {
+  /** A cycle handles it if it is in the call's trace, and has `id` as its log field `eventId` or `jobId`. */
+  readonly kind: "event" | "job";
+  /** The name of its topic or queue. */
+  readonly destination: string;
+  /** The event's or the job's ID. */
+  readonly id: string;
+  /** Whether it was added in a transaction, and so is sent only if that commits. */
+  readonly inTransaction: boolean;
 }
 
 /** A view of figures and tables. All that it gives is shown as text, never as markup. */
@@ -27,12 +41,12 @@ export interface PanelSection {
   readonly title: string;
   /** Figures, by their labels. */
   readonly stats?: Readonly<Record<string, number | string>>;
-  /** A table: one object a row, whose keys are the headings. */
+  /** A table: one object a row, whose keys are the headings. The ID of an event or a job links to its last cycle. */
   readonly rows?: readonly Readonly<Record<string, number | string>>[];
   /** A remark below it. */
   readonly note?: string | undefined;
-  /** Why there is nothing to show, such as an outage. */
-  readonly error?: string;
+  /** What is wrong, such as an outage. It is shown in red. */
+  readonly error?: string | undefined;
   /** Its buttons. */
   readonly actions?: readonly PanelAction[];
 }

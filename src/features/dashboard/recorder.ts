@@ -1,14 +1,16 @@
 import type { ReadableSpan } from "@opentelemetry/sdk-trace-node";
 import type { LogTap } from "cortado/log";
 import { currentCall, type Interceptor } from "cortado/plugin";
-import { CallRecord } from "./call-record.js";
-import { Kept } from "./kept.js";
+import { BoundedList } from "./bounded-list.js";
+import { CallRecord, isSkipped } from "./call-record.js";
+import type { SentMessage } from "./panel.js";
 import { describeSpan, type SpanRecord, timelineOf } from "./spans.js";
 
-/** Cycles have room of their own, or a busy worker would push every request out. */
+/** Cycles have a separate limit, or a busy worker would evict every request. */
 const maxCalls = { requests: 500, cycles: 100 };
 const maxSize = 32 * 1024 * 1024;
-const strayBounds = { items: 100, size: 1024 * 1024 };
+const maxSearchWords = 10;
+const outsideBounds = { items: 100, size: 1024 * 1024 };
 
 /** The latest calls of one app, each with its messages, log lines and spans. */
 export class Recorder {
@@ -17,9 +19,9 @@ export class Recorder {
   /** Oldest first. */
   #records: CallRecord[] = [];
   /** Statements of no call, such as a migration's. */
-  #strays = new Kept<SpanRecord>(strayBounds);
+  #outsideCalls = new BoundedList<SpanRecord>(outsideBounds);
   #size = 0;
-  readonly #kept = new WeakSet<CallRecord>();
+  readonly #live = new WeakSet<CallRecord>();
   readonly #byCall = new WeakMap<object, CallRecord>();
   readonly #secretHeaders: () => string[];
 
@@ -34,6 +36,7 @@ export class Recorder {
   readonly interceptor: Interceptor = (call, next) => {
     const record = new CallRecord(call, new Set(this.#secretHeaders().map((name) => name.toLowerCase())));
     const { method } = call;
+    const startedAt = performance.now();
     this.#byCall.set(call, record);
     this.#add(record);
     if (method) {
@@ -41,11 +44,19 @@ export class Recorder {
       call.onResponse((message) => this.#change(record, () => record.addMessage("response", method.output, message)));
     }
     const end = (failure?: { error: unknown }): void => {
-      if ("skipped" in call && call.skipped) this.#remove(record);
-      else if (record.running) this.#change(record, () => record.end(call, failure));
+      const ending = { durationMs: performance.now() - startedAt, failure };
+      const finish = (): void => {
+        if (record.running) this.#change(record, () => record.end(call, ending));
+      };
+      // Reading an error's source files is slow, and must not delay the answer or lengthen the call's span.
+      if (failure) setImmediate(finish);
+      // A skipped cycle that has logged a warning is a failed attempt, and not an idle one.
+      else if (!isSkipped(call) || record.warning) finish();
+      else this.#remove(record);
     };
-    // An interceptor that hangs never settles `next()`. A worker's abort, though, only asks it to finish.
+    // An interceptor that hangs never settles `next()`. A cycle's abort only asks it to finish.
     if (call.kind !== "worker") call.onAbort((error) => setImmediate(() => setImmediate(end, { error })));
+    else setImmediate(() => this.#change(record, () => record.readHandled(call)));
     const ended = next();
     ended.then(
       () => end(),
@@ -64,22 +75,37 @@ export class Recorder {
     const { traceId } = ended.spanContext();
     const record = this.#ownerOf(span, traceId);
     if (record) this.#change(record, () => record.addSpan(span));
-    else if (span.statement && !currentCall()) this.#strays.push(span);
+    else if (span.statement && !currentCall()) this.#outsideCalls.push(span);
   };
+
+  readonly addSent = (messages: readonly SentMessage[]): void => {
+    const record = this.#byCall.get(currentCall() ?? this);
+    if (!record) return;
+    this.#change(record, () => {
+      for (const message of messages) record.sent.addIfRoom(() => message);
+    });
+  };
+
+  /** For each word of a query, the IDs of the calls that mention it. */
+  search(query: string): [word: string, ids: string[]][] {
+    const idsOf = (word: string): string[] =>
+      this.#records.flatMap((one) => (one.mentions(word) ? one.summary.id : []));
+    return (query.toLowerCase().match(/\S+/g) ?? []).slice(0, maxSearchWords).map((word) => [word, idsOf(word)]);
+  }
 
   /** The statements of the latest calls that ran any, newest call first. */
   sql(maxGroups = 50): object {
     const calls = this.#records
       .map((record) => ({ call: record.summary, statements: record.statements() }))
       .filter(({ statements }) => statements.length > 0);
-    const strays = timelineOf(this.#strays.items).map((statement) => ({ ...statement, times: 1 }));
-    return { calls: calls.slice(-maxGroups).reverse(), strays };
+    const outsideCalls = timelineOf(this.#outsideCalls.items).map((statement) => ({ ...statement, times: 1 }));
+    return { calls: calls.slice(-maxGroups).reverse(), outsideCalls };
   }
 
   /** Forgets all that has ended. */
   clear(): void {
     for (const record of this.#records) if (!record.running) this.#remove(record);
-    this.#strays = new Kept(strayBounds);
+    this.#outsideCalls = new BoundedList(outsideBounds);
   }
 
   /** One trace may hold several calls, and a driver may end a span in the context of whichever call connected it. */
@@ -99,15 +125,16 @@ export class Recorder {
   #add(record: CallRecord): void {
     const isCycle = ({ summary }: CallRecord): boolean => summary.kind === "worker";
     const alike = this.#records.filter((other) => isCycle(other) === isCycle(record));
-    if (alike.length >= (isCycle(record) ? maxCalls.cycles : maxCalls.requests)) this.#evictFrom(alike);
+    if (isCycle(record) && alike.length >= maxCalls.cycles) this.#evictFrom(ofBusiestWorker(alike));
+    if (!isCycle(record) && alike.length >= maxCalls.requests) this.#evictFrom(alike);
     this.#records.push(record);
-    this.#kept.add(record);
+    this.#live.add(record);
     this.#size += record.size;
     this.#changed();
   }
 
   #change(record: CallRecord, change: () => void): void {
-    if (!this.#kept.has(record)) return;
+    if (!this.#live.has(record)) return;
     const before = record.size;
     change();
     record.revision++;
@@ -125,9 +152,19 @@ export class Recorder {
   }
 
   #remove(record: CallRecord): void {
-    if (!this.#kept.delete(record)) return;
+    if (!this.#live.delete(record)) return;
     this.#records = this.#records.filter((other) => other !== record);
     this.#size -= record.size;
     for (const watcher of this.watchers) watcher();
   }
+}
+
+/** Evicting from these keeps a busy worker from hiding the cycles of the others. */
+function ofBusiestWorker(cycles: readonly CallRecord[]): CallRecord[] {
+  const byName = new Map<string, CallRecord[]>();
+  for (const cycle of cycles) {
+    const { name } = cycle.summary;
+    byName.set(name, [...(byName.get(name) ?? []), cycle]);
+  }
+  return [...byName.values()].reduce((most, some) => (some.length > most.length ? some : most));
 }

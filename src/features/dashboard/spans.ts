@@ -1,7 +1,7 @@
 import type { Attributes, HrTime } from "@opentelemetry/api";
 import type { ReadableSpan } from "@opentelemetry/sdk-trace-node";
 import { type PlainObject, plainFields, scrubFields } from "cortado/plugin";
-import { startOf } from "./kept.js";
+import { truncate } from "./bounded-list.js";
 import type { Pairs } from "./mask.js";
 
 export interface Statement {
@@ -34,16 +34,16 @@ export function describeSpan(span: ReadableSpan): SpanRecord {
   return {
     id: span.spanContext().spanId,
     parentId: span.parentSpanContext?.spanId,
-    name: startOf(span.name, 8192),
+    name: truncate(span.name, 8192),
     startMs: toMs(span.startTime),
     durationMs: toMs(span.duration),
-    error: span.status.code === errorStatus ? startOf(span.status.message || "failed", 8192) : undefined,
+    error: span.status.code === errorStatus ? truncate(span.status.message || "failed", 8192) : undefined,
     attributes: scrubFields(plainFields(Object.fromEntries(others)), []),
     statement: statementOf(span.attributes),
   };
 }
 
-/** Reads both OpenTelemetry's stable names and those from before them, which many instrumentations still write. */
+/** Reads OpenTelemetry's stable attribute names, and the older ones that many instrumentations still write. */
 function statementOf(attributes: Attributes): Statement | undefined {
   const text = attributes["db.query.text"] ?? attributes["db.statement"];
   if (typeof text !== "string") return undefined;
@@ -55,8 +55,8 @@ function statementOf(attributes: Attributes): Statement | undefined {
         .map(([name, value]) => [name.slice(parameterPrefix.length), value]);
   return {
     system: String(attributes["db.system.name"] ?? attributes["db.system"] ?? ""),
-    text: startOf(text, 8192),
-    parameters: given.slice(0, maxParameters).map(([name, value]) => [name, startOf(String(value), 256)]),
+    text: truncate(text, 8192),
+    parameters: given.slice(0, maxParameters).map(([name, value]) => [name, truncate(String(value), 256)]),
   };
 }
 

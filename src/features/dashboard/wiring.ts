@@ -1,6 +1,7 @@
 import { checkKeys, type PluginHost } from "cortado/plugin";
 import { spansKey } from "cortado/telemetry";
 import { createApi } from "./api.js";
+import { clientsPanel } from "./clients-panel.js";
 import { serveDashboard } from "./handler.js";
 import { liveCalls } from "./live.js";
 import { mailboxKey } from "./mail/sandbox.js";
@@ -17,8 +18,11 @@ export async function startDashboard(host: PluginHost, options: DashboardOptions
   host.manage({ name: "dashboard", stop: host.log.tap(recorder.tapLog) });
   const tracing = await host.require(spansKey).tap(recorder.tapSpan);
 
-  const panels: Panel[] = [];
-  host.provide(dashboardKey, { addPanel: (panel) => void panels.push(checkedPanel(panel, panels)) });
+  const panels = [clientsPanel(inspect)];
+  host.provide(dashboardKey, {
+    addPanel: (panel) => void panels.push(checkedPanel(panel, panels)),
+    addSent: recorder.addSent,
+  });
   const api = createApi({
     inspect,
     recorder,

@@ -1,7 +1,8 @@
 import type { DescMessage, Message } from "@bufbuild/protobuf";
+import { dashboardKey } from "cortado/dashboard";
 import { messageOf } from "cortado/errors";
 import type { Logger } from "cortado/log";
-import { checkKeys, type Outbox } from "cortado/plugin";
+import { checkKeys, currentCall, type Outbox } from "cortado/plugin";
 import type { CloudEvent } from "./brokers/broker.js";
 import { type EventCodec, sizeOf, toOutbox } from "./cloud-event.js";
 import type { Subscription } from "./subscription/subscription.js";
@@ -59,7 +60,8 @@ export class AppTopic {
     for (const event of this.#hooks ? events : []) {
       this.#hooks?.accepted(this.spec.name, this.#codec.read({ ...event, offset: 0n, timeMs: Date.now() }));
     }
-    if (tx || this.#outbox?.inTransaction()) {
+    const inTransaction = Boolean(tx || this.#outbox?.inTransaction());
+    if (inTransaction) {
       if (!this.#outbox) throw new Error("publishing in a transaction needs the outbox: app.register(postgres())");
       const destination = destinationOf(this.spec.name);
       const messages = events.map((event) => ({
@@ -71,7 +73,10 @@ export class AppTopic {
     } else {
       await this.send(events);
     }
-    return events.map(({ attributes }) => attributes.id as string);
+    const ids = events.map(({ attributes }) => attributes.id as string);
+    const dashboard = currentCall()?.app?.get(dashboardKey);
+    dashboard?.addSent(ids.map((id) => ({ kind: "event", destination: this.spec.name, id, inTransaction })));
+    return ids;
   }
 
   async send(events: readonly CloudEvent[]): Promise<void> {

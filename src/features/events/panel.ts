@@ -1,5 +1,6 @@
 import type { Panel, PanelSection } from "cortado/dashboard";
-import { messageOf, rootCause } from "cortado/errors";
+import { attempt, messageOf, rootCause } from "cortado/errors";
+import { maskedJson } from "cortado/plugin";
 import type { AppTopic } from "./app-topic.js";
 import type { Subscription } from "./subscription/subscription.js";
 
@@ -14,7 +15,7 @@ export function eventsPanel(broker: string, topics: readonly AppTopic[]): Panel 
   const sectionsOf = (topic: AppTopic): Promise<PanelSection>[] => [
     section(topic.spec.name, describeTopic(topic)),
     ...[...topic.subscriptions.values()].map((each) =>
-      section(`${each.topic} → ${each.name}`, describeSubscription(each)),
+      section(`${each.topic} → ${each.name}`, describeSubscription(topic, each)),
     ),
   ];
   return {
@@ -29,16 +30,24 @@ async function describeTopic({ stored, hub }: AppTopic): Promise<Omit<PanelSecti
   return { stats: { Partitions: partitions, "Published here": stored.appended, "Watchers here": hub.watchers } };
 }
 
-async function describeSubscription(subscription: Subscription): Promise<Omit<PanelSection, "title">> {
+async function describeSubscription(
+  { spec }: AppTopic,
+  subscription: Subscription,
+): Promise<Omit<PanelSection, "title">> {
   const { deadLetters } = subscription;
   const [lag, count] = await Promise.all([subscription.lag(), deadLetters.count()]);
   const letters = count > 0 ? await deadLetters.list(shownLetters) : [];
   const disabled = count === 0;
   return {
     stats: { Lag: lag, "Dead letters": count },
-    rows: letters.map(({ id, key = "", attempts, failedMs, error }) => {
-      return { ID: id, Key: key, Attempts: attempts, Failed: new Date(failedMs).toISOString(), Error: error };
-    }),
+    rows: letters.map(({ id, key = "", data, attempts, failedMs, error }) => ({
+      ID: id,
+      Key: key,
+      Data: data ? (attempt(() => JSON.stringify(maskedJson(spec.schema, data)))?.slice(0, 1024) ?? "") : "",
+      Attempts: attempts,
+      Failed: new Date(failedMs).toISOString(),
+      Error: error,
+    })),
     note: count > letters.length ? `The oldest ${letters.length} are shown.` : undefined,
     actions: [
       { label: "Replay dead letters", disabled, run: () => deadLetters.replay() },

@@ -12,6 +12,41 @@ export interface ApiDocsPage {
   assetsDir?: string;
 }
 
+// Swagger UI shows a response only once it has ended, and its Cancel button aborts nothing.
+const streamsPlugin = `const streamSeconds = 3;
+const advice = "Swagger UI cannot follow a stream, so Execute shows its first " + streamSeconds +
+  " seconds and ends the call. To follow it, run the curl command that Execute shows.";
+const isStream = (operation) => operation?.get("x-server-streaming");
+
+async function fetchStart(url, request) {
+  const signal = AbortSignal.timeout(streamSeconds * 1000);
+  const response = await fetch(url, { ...request, signal }).catch((error) => {
+    throw signal.aborted ? new Error("No message came. " + advice) : error;
+  });
+  const chunks = [];
+  const reader = response.body.getReader();
+  try {
+    for (let read; !(read = await reader.read()).done; ) chunks.push(read.value);
+  } catch (error) {
+    if (!signal.aborted) throw error;
+  }
+  return new Response(new Blob(chunks), response);
+}
+
+const streams = ({ React }) => ({
+  statePlugins: { spec: { wrapActions: {
+    executeRequest: (execute) => (request) =>
+      execute(isStream(request.operation) ? { ...request, userFetch: fetchStart } : request),
+  } } },
+  wrapComponents: {
+    execute: (Execute) => (props) => [
+      React.createElement(Execute, { ...props, key: "button" }),
+      isStream(props.operation) && React.createElement("p", { key: "advice", role: "note" }, advice),
+    ],
+  },
+});
+const requestInterceptor = (request) => (request.userFetch ? { ...request, curlOptions: ["-N"] } : request);`;
+
 // Without `validatorUrl: null` the page would send the document's address to an outside service.
 const html = `<!doctype html>
 <html lang="en">
@@ -22,7 +57,12 @@ const html = `<!doctype html>
 <link rel="stylesheet" href="swagger-ui.css">
 <div id="docs"></div>
 <script src="swagger-ui-bundle.js"></script>
-<script>SwaggerUIBundle({ url: "openapi.json", dom_id: "#docs", deepLinking: true, validatorUrl: null });</script>
+<style>.btn-group:has([role=note]) { flex-wrap: wrap } .btn-group [role=note] { order: 1; width: 100% }</style>
+<script>
+${streamsPlugin}
+const options = { url: "openapi.json", dom_id: "#docs", deepLinking: true, validatorUrl: null };
+SwaggerUIBundle({ ...options, plugins: [streams], requestInterceptor });
+</script>
 </html>
 `;
 

@@ -1,20 +1,38 @@
-import type { Panel } from "cortado/dashboard";
+import type { Panel, PanelSection } from "cortado/dashboard";
 import type { Database } from "./database.js";
+import type { Migration } from "./migrations/files.js";
 import type { PostgresOutbox } from "./outbox/outbox.js";
+import type { Backlog } from "./outbox/table.js";
 
-export const migrationsPanel = (database: Database): Panel => ({
+const shownMessages = 20;
+
+/** `readFiles` reads the folder anew, so that a file which was added or edited since start-up shows. */
+export const migrationsPanel = (database: Database, readFiles: () => Migration[]): Panel => ({
   title: "Migrations",
-  description: "The SQL files that this database has had",
+  description: "The SQL files, and whether this database has had them",
   async read() {
     const { connections, schema } = database;
-    const { rows } = await connections.background(`select * from ${schema}.migrations order by applied_at desc`);
-    return [
-      {
-        title: connections.server.sparePool ? "PostgreSQL" : "PGlite",
-        stats: { applied: rows.length },
-        rows: rows.map((row) => ({ File: row.name, Applied: new Date(row.applied_at).toISOString() })),
-      },
+    const { rows: applied } = await connections.background(
+      `select * from ${schema}.migrations order by applied_at desc`,
+    );
+    const files = new Map(readFiles().map(({ name, checksum }) => [name, checksum]));
+    const pending = [...files.keys()].filter((file) => !applied.some(({ name }) => name === file)).reverse();
+    const stateOf = (name: string, checksum: string): string =>
+      !files.has(name)
+        ? "applied, and has no file"
+        : files.get(name) === checksum
+          ? "applied"
+          : "edited after it was applied";
+    const rows = [
+      ...pending.map((name) => ({ File: name, State: "pending" })),
+      ...applied.map(({ name, checksum, applied_at }) => ({
+        File: name,
+        State: stateOf(name, checksum),
+        Applied: new Date(applied_at).toISOString(),
+      })),
     ];
+    const title = connections.server.sparePool ? "PostgreSQL" : "PGlite";
+    return [{ title, stats: { applied: applied.length, pending: pending.length }, rows }];
   },
 });
 
@@ -24,21 +42,32 @@ export const outboxPanel = (outbox: PostgresOutbox): Panel => ({
   emptyText: "Topics and queues appear here.",
   async read() {
     const backlogs = new Map((await outbox.table.backlogs()).map((backlog) => [backlog.destination, backlog]));
-    return [...new Set([...outbox.relays.keys(), ...backlogs.keys()])].map((title) => {
-      const { messages = 0, failing = 0, ageSeconds = 0, lastError } = backlogs.get(title) ?? {};
-      const relay = outbox.relays.get(title);
-      const discard = {
-        label: "Discard failing",
-        confirm: "They will never be sent. Later messages with their keys will.",
-        disabled: failing === 0,
-        run: () => outbox.table.discardFailing(title),
-      };
-      return {
-        title,
-        stats: { waiting: messages, failing, oldest: `${ageSeconds.toFixed(1)} s`, sent: relay?.sent ?? 0 },
-        note: relay ? (lastError ?? undefined) : "This app does not relay it.",
-        actions: [discard],
-      };
-    });
+    const destinations = new Set([...outbox.relays.keys(), ...backlogs.keys()]);
+    return Promise.all([...destinations].map((name) => describeDestination(outbox, name, backlogs.get(name))));
   },
 });
+
+async function describeDestination(outbox: PostgresOutbox, title: string, backlog?: Backlog): Promise<PanelSection> {
+  const { messages = 0, failing = 0, ageSeconds = 0, lastError } = backlog ?? {};
+  const relay = outbox.relays.get(title);
+  const oldest = messages > 0 ? await outbox.table.oldest(title, shownMessages) : [];
+  const discard = {
+    label: "Discard failing",
+    confirm: "They will never be sent. Later messages with their keys will.",
+    disabled: failing === 0,
+    run: () => outbox.table.discardFailing(title),
+  };
+  return {
+    title,
+    error: lastError ?? undefined,
+    stats: { waiting: messages, failing, oldest: `${ageSeconds.toFixed(1)} s`, sent: relay?.sent ?? 0 },
+    rows: oldest.map(({ created, key, attempts, error }) => ({
+      Added: new Date(created).toISOString(),
+      Key: key?.toString() ?? "",
+      Attempts: attempts,
+      Error: error ?? "",
+    })),
+    note: relay ? undefined : "This app does not relay it.",
+    actions: [discard],
+  };
+}

@@ -52,12 +52,13 @@ export function postgresPlugin(
       const outbox = host.require(outboxKey) as PostgresOutbox;
       outbox.retentionMs = settings.handledEventsDays * 86_400_000;
       const observe = observer(host);
+      const readFiles = (): Migration[] => (options.migrations === undefined ? [] : readMigrations(options.migrations));
       const stop = async (): Promise<void> => {
         running.delete(database);
         await database.close();
       };
       async function start(): Promise<void> {
-        const migrations = options.migrations === undefined ? [] : readMigrations(options.migrations);
+        const migrations = readFiles();
         const server = await startServer(host, settings, options, migrations);
         database.open(new Connections(server, host.log, observe), settings.schema);
         const migrator = new Migrator(database.connections, database.schema, migrations, host.log);
@@ -88,7 +89,7 @@ export function postgresPlugin(
       const ping = { text: "select 1", query_timeout: settings.connectTimeoutMs };
       host.healthCheck("postgres", () => database.connections.server.sparePool?.query(ping));
       addMetrics(host, database, outbox);
-      host.get(dashboardKey)?.addPanel(migrationsPanel(database));
+      host.get(dashboardKey)?.addPanel(migrationsPanel(database, readFiles));
       host.get(dashboardKey)?.addPanel(outboxPanel(outbox));
     },
   });

@@ -72,7 +72,7 @@ export class Caller {
     if (!binding) {
       binding = context.bind(this.#method, app);
       this.#bindings.set(app ?? this, binding);
-      if (app) context.appLog = parent?.baseLog;
+      if (app) context.usedBy(app, parent?.baseLog);
     }
     const { operation, registry, chain } = binding;
     const metadata = metadataFrom(options.metadata);

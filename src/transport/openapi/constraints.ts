@@ -18,7 +18,7 @@ const stringFormats: Readonly<Record<string, string>> = {
 };
 
 /** A rule's own value, if it is set. An unset field of these proto2 messages shows its default through the prototype. */
-function own<R extends object, K extends keyof R>(rules: R, key: K): R[K] | undefined {
+export function own<R extends object, K extends keyof R>(rules: R, key: K): R[K] | undefined {
   return Object.hasOwn(rules, key) ? rules[key] : undefined;
 }
 

@@ -78,7 +78,9 @@ export function buildDocument(options: DocumentOptions): OpenApiDocument {
   }
 
   const tags = described.map(tagOf).filter(({ name }) => usedTags.has(name));
-  const own = { openapi: "3.1.0", info: { title, version }, tags: [], paths, components: { securitySchemes } };
+  // Swagger UI offers to authorize whenever there are securitySchemes, even empty ones.
+  const security = Object.keys(securitySchemes).length > 0 ? { securitySchemes } : {};
+  const own = { openapi: "3.1.0", info: { title, version }, tags: [], paths, components: security };
   const document = merge(own, { tags }, { ...declared, openapi: undefined });
   const { schemas: declaredSchemas, ...components } = document.components as Schema;
   Object.assign(schemas.components, declaredSchemas);

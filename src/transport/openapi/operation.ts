@@ -1,4 +1,4 @@
-import type { DescMessage } from "@bufbuild/protobuf";
+import type { DescField, DescMessage, DescMethod } from "@bufbuild/protobuf";
 import { streamsIn, streamsOut } from "../../core/call/operation.js";
 import { describeRequirements } from "../../core/policy/describe.js";
 import type { MethodPolicy } from "../../core/policy/method-policy.js";
@@ -7,8 +7,9 @@ import { type FieldPath, isJsonType, lastOf, pairFields } from "../protocol/rest
 import { updateMaskField } from "../protocol/rest/request/update-mask.js";
 import { type HttpBinding, messageAt, queryFields } from "../protocol/rest/routing/http-rules.js";
 import { commentOf, paragraphs } from "./comments.js";
+import { exampleRequest } from "./examples/request.js";
 import { behaves, describeField, isRequired } from "./fields.js";
-import { declaredMedia } from "./options/declared.js";
+import { declaredMedia, declaredOperation, declaredSchema } from "./options/declared.js";
 import { pathParameters, type Route } from "./paths.js";
 import type { Schemas } from "./schemas.js";
 import { orNull, type Schema } from "./value-schemas.js";
@@ -60,10 +61,11 @@ export function describeOperation(
     summary: summary?.replaceAll("\n", " "),
     description: rest.length > 0 ? commentOf(method) : undefined,
     deprecated: method.deprecated || method.parent.deprecated || undefined,
+    "x-server-streaming": streamsOut(method) || undefined,
     parameters: parameters.length > 0 ? parameters : undefined,
     requestBody: binding.body && requestBody(binding, binding.body, schemas),
     responses: {
-      200: success(binding, schemas, sse),
+      [successStatus(method)]: success(binding, schemas, sse),
       ...(needed.length > 0 && { 403: { description: `The caller needs: ${needed.join("; ")}.`, content: failed } }),
       ...(policy.idempotent && {
         409: { description: "A conflict, such as a call with this idempotency key that still runs.", content: failed },
@@ -119,8 +121,26 @@ function requestBody(binding: HttpBinding, body: FieldPath, schemas: Schemas): S
   return {
     description: streamsIn(method) ? "A stream: one such value a line." : undefined,
     required: true,
-    content: json(schema),
+    content: { "application/json": { schema, example: patchExample(binding, body, inPath, schemas) } },
   };
+}
+
+/** A body's keys make its update mask, so the example that a page derives from the schema would change every field. */
+function patchExample(binding: HttpBinding, body: FieldPath, inPath: readonly DescField[], schemas: Schemas): unknown {
+  const [field] = body;
+  if (!updateMaskField(binding) || body.length > 1 || !field?.message) return undefined;
+  const { example, examples } = declaredSchema(field.message);
+  if (example || examples) return undefined;
+  const options = { isVisible: schemas.isVisible, nameOf: (one: DescField) => schemas.nameOf(one) };
+  const resource = Object(exampleRequest(binding.method, binding, options))[schemas.nameOf(field)] ?? {};
+  for (const bound of inPath) delete resource[schemas.nameOf(bound)];
+  return resource;
+}
+
+/** A handler chooses its status at run time, so only a declared response can say that success is not 200. */
+function successStatus(method: DescMethod): number {
+  const declared = Object(declaredOperation(method).responses);
+  return [200, 201, 202].find((status) => status in declared) ?? 200;
 }
 
 function success(binding: HttpBinding, schemas: Schemas, sse: boolean): Schema {

@@ -75,7 +75,7 @@ export function framedHtml({ html = "", attachments }: Mail): string {
 }
 
 /** The web addresses in a mail, for the page to offer outside the frame. */
-export function linksOf({ html = "", text = "" }: Mail): string[] {
+export function urlsOf({ html = "", text = "" }: Mail): string[] {
   const inHtml = [...html.matchAll(/\bhref=["']?(https?:\/\/[^\s"'<>]+)/gi)].map(([, url = ""]) => url);
   const inText = text.match(/\bhttps?:\/\/[^\s"<>]*[^\s"<>.,;:!?)\]]/g) ?? [];
   const decode = (url: string): string => url.replace(/&(amp|#38|#x26);/gi, "&").replace(/&#(61|x3d);/gi, "=");

@@ -23,7 +23,7 @@ interface Normalized extends Partial<Record<"from" | "to" | "cc" | "bcc" | "repl
   normalizedHeaders?: Record<string, unknown>;
 }
 
-/** As much of what Nodemailer hands a transport as we use. */
+/** The part of what Nodemailer gives a transport that we use. */
 export interface Outgoing {
   normalize(done: (error: Error | null, data: Normalized) => void): void;
   message: { build(done: (error: Error | null, bytes: Buffer) => void): void };
@@ -31,11 +31,11 @@ export interface Outgoing {
 
 /** The latest mail of one app. */
 export class Mailbox {
-  #kept: { mail: Mail; bytes: number }[] = [];
+  #entries: { mail: Mail; bytes: number }[] = [];
 
   /** Oldest first. */
   get mails(): Mail[] {
-    return this.#kept.map(({ mail }) => mail);
+    return this.#entries.map(({ mail }) => mail);
   }
 
   async keep(outgoing: Outgoing): Promise<Receipt> {
@@ -47,14 +47,14 @@ export class Mailbox {
     const mail = mailOf(data, raw);
     const bytes = bytesOf(mail);
     if (bytes > maxBytes) throw new RangeError(`the mail has ${bytes} bytes, and the sandbox holds ${maxBytes}`);
-    this.#kept.push({ mail, bytes });
-    const total = (): number => this.#kept.reduce((sum, kept) => sum + kept.bytes, 0);
-    while (this.#kept.length > maxMails || total() > maxBytes) this.#kept.shift();
+    this.#entries.push({ mail, bytes });
+    const total = (): number => this.#entries.reduce((sum, entry) => sum + entry.bytes, 0);
+    while (this.#entries.length > maxMails || total() > maxBytes) this.#entries.shift();
     return { envelope, messageId, accepted: envelope.to, rejected: [], response: "kept in the mail sandbox" };
   }
 
   clear(): void {
-    this.#kept = [];
+    this.#entries = [];
   }
 }
 

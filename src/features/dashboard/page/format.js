@@ -9,6 +9,8 @@ const clockFormat = new Intl.DateTimeFormat("en-GB", { timeStyle: "medium" });
 
 export const clock = (timeMs) => clockFormat.format(timeMs);
 
+export const dateAndTime = (iso) => new Date(iso).toLocaleString("en-GB", { dateStyle: "medium", timeStyle: "medium" });
+
 export const count = (n, noun) => `${n.toLocaleString("en")} ${noun}${n === 1 ? "" : "s"}`;
 
 export const bytes = (n) => (n < 1024 ? `${n} B` : `${Math.round(n / 1024).toLocaleString("en")} KiB`);
@@ -22,6 +24,12 @@ export const protocols = {
   rest: "REST",
   http: "Web",
   websocket: "WebSocket",
+  mcp: "MCP",
 };
 
-export const protocolOf = (call) => protocols[call.protocol] ?? "Worker";
+export const cycleKinds = { event: "Event", job: "Job", none: "Worker" };
+
+export const protocolOf = (call) =>
+  protocols[call.protocol] ?? call.protocol ?? cycleKinds[call.handles?.kind ?? "none"];
+
+export const attemptOf = ({ attempt }) => attempt > 1 && `attempt ${attempt}`;

@@ -1,4 +1,5 @@
 import { fill, h, icon } from "./dom.js";
+import { clock } from "./format.js";
 import { live, startLive } from "./live.js";
 import { startTheme } from "./theme.js";
 import { calls } from "./views/calls.js";
@@ -67,14 +68,23 @@ function onKey(event) {
   $("input[type=search]").select();
 }
 
-live.addEventListener("connection", () => {
+function noticeText({ online, heardMs, viewError }) {
+  if (online) return viewError ? `This view cannot be refreshed, so what it shows is old: ${viewError}` : "";
+  const age = heardMs ? `What you see is old, from ${clock(heardMs)} or earlier. ` : "";
+  return `The app does not answer. ${age}This page will reconnect by itself.`;
+}
+
+live.addEventListener("status", () => {
+  const notice = noticeText(live);
   $("#connection").className = live.online ? "ok" : "failed";
   $("#connection").textContent = live.online ? "Live" : "Offline";
+  if ($("#notice").textContent !== notice) $("#notice").textContent = notice;
+  $("main").classList.toggle("stale", notice !== "");
 });
 live.addEventListener("connected", () => {
-  $("#app-name").textContent = live.about?.name;
-  $("#environment").textContent = live.about?.environment;
-  listViews(live.about?.panels ?? []);
+  $("#app-name").textContent = live.about.name;
+  $("#environment").textContent = live.about.environment;
+  listViews(live.about.panels);
   route();
 });
 window.addEventListener("hashchange", route);

@@ -13,27 +13,45 @@ export function empty(title, hint, code) {
 /** `tone` is `ok`, `refused`, `failed`, `running` or nothing. */
 export const badge = (label, tone = "") => h(`span.badge.${tone}`, label);
 
-export const statusBadge = (call) => badge(call.status ?? "Running", call.outcome);
+/** While the app is down, nobody knows what became of a call that was running. */
+export function statusBadge({ status, outcome }) {
+  return status || live.online ? badge(status ?? "Running", outcome) : badge("Was running");
+}
+
+export const callLink = (call, ...label) => h("a", { href: `#/calls/${call.id}`, "data-key": call.id }, ...label);
+
+/** One line for each field that an error's detail says is wrong. Gives nothing for a detail of another type. */
+function violations(type, value) {
+  const subscript = ({ fieldName, index, ...element }) => {
+    const key = index ?? element.stringKey ?? element.intKey ?? element.uintKey ?? element.boolKey;
+    return key === undefined ? fieldName : `${fieldName}[${key}]`;
+  };
+  const pathOf = (field) => field?.elements?.map(subscript).join(".") ?? "(the message)";
+  if (type === "buf.validate.Violations")
+    return value?.violations?.map(({ field, message }) => [pathOf(field), message]);
+  if (type === "google.rpc.BadRequest")
+    return value?.fieldViolations?.map(({ field, description }) => [field, description]);
+  return undefined;
+}
+
+/** An error's message and details. The message of a validation error only repeats its first violation. */
+export function errorText(message, details) {
+  const lines = details.flatMap(({ type, value }) => violations(type, value) ?? []);
+  const others = details.filter(({ type, value }) => !violations(type, value));
+  const isRepeated = lines.length > 0 && message.includes(lines[0][1]);
+  return [
+    !isRepeated && h("p.message", message),
+    lines.length > 0 &&
+      h(
+        "ul.violations",
+        lines.map(([field, problem]) => h("li", h("code", field), `: ${problem}`)),
+      ),
+    pairs(others.map(({ type, value }) => [type, value])),
+  ];
+}
 
 export function button(label, onclick, { kind = "", ...attributes } = {}) {
   return h(`button.${kind}`, { type: "button", "data-key": label, onclick, ...attributes }, label);
-}
-
-export function searchBox(label, oninput, value = "") {
-  return h("input", {
-    type: "search",
-    placeholder: label,
-    "aria-label": label,
-    "aria-keyshortcuts": "/",
-    value,
-    oninput,
-  });
-}
-
-/** Whether every word of a query is somewhere in `fields`. */
-export function matches(query, ...fields) {
-  const all = fields.join(" ").toLowerCase();
-  return (query.toLowerCase().match(/\S+/g) ?? []).every((word) => all.includes(word));
 }
 
 export function pairs(entries) {

@@ -21,7 +21,7 @@ export function split(view, signal) {
 
   const onKey = (event) => {
     const { key, target, ctrlKey, metaKey, altKey } = event;
-    if (ctrlKey || metaKey || altKey || target.closest("select, dialog")) return;
+    if (ctrlKey || metaKey || altKey || target.closest("select, dialog, #consoles")) return;
     const typing = target.matches("input");
     if (key === "Escape" && !typing) location.hash = `#/${view}`;
     const arrow = detail.contains(target) ? undefined : { ArrowDown: 1, ArrowUp: -1 }[key];

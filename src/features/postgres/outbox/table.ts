@@ -128,6 +128,15 @@ export class OutboxTable {
     return rows;
   }
 
+  async oldest(
+    destination: string,
+    limit: number,
+  ): Promise<{ created: Date; key: Buffer | null; attempts: number; error: string | null }[]> {
+    const { rows } = await this.#run(`select created_at as created, key, attempts, last_error as error
+      from ${this.#name} where destination = ${text(destination)} order by id limit ${limit}`);
+    return rows;
+  }
+
   async discardFailing(destination: string): Promise<void> {
     await this.#run(`delete from ${this.#name} where destination = ${text(destination)} and attempts > 0`);
   }

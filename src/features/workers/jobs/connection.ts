@@ -1,4 +1,5 @@
-import { Code, lazy, type Outbox, type SqlTransaction, StatusError } from "cortado/plugin";
+import { dashboardKey } from "cortado/dashboard";
+import { Code, currentCall, lazy, type Outbox, type SqlTransaction, StatusError } from "cortado/plugin";
 import type { RedisTarget } from "cortado/redis";
 import { EnqueueError } from "./enqueue-error.js";
 import type { JobRules, JobStore, NewJob } from "./stores/store.js";
@@ -55,20 +56,23 @@ export class QueueConnection {
     const { name, outbox, hooks } = this.#options;
     if (hooks) for (const job of jobs) hooks.accepted(name, job);
     const ids = jobs.map(({ id }) => id);
-    if (tx || outbox?.inTransaction()) {
+    const inTransaction = Boolean(tx || outbox?.inTransaction());
+    if (inTransaction) {
       if (!outbox) throw new TypeError(`the queue "${name}" takes tx only in an app that registers postgres()`);
       await outbox.add(
         jobs.map((job) => ({ destination: this.#destination, key: undefined, payload: toOutbox(job) })),
         { tx },
       );
-      return ids;
+    } else {
+      const store = await this.open();
+      try {
+        await this.#store(store, jobs);
+      } catch (cause) {
+        throw new EnqueueError(name, ids, () => this.add(jobs, undefined), cause);
+      }
     }
-    const store = await this.open();
-    try {
-      await this.#store(store, jobs);
-    } catch (cause) {
-      throw new EnqueueError(name, ids, () => this.add(jobs, undefined), cause);
-    }
+    const dashboard = currentCall()?.app?.get(dashboardKey);
+    dashboard?.addSent(ids.map((id) => ({ kind: "job", destination: name, id, inTransaction })));
     return ids;
   }
 

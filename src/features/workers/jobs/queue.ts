@@ -160,6 +160,11 @@ export class JobQueue<T, Input = T> {
   }
 
   /** @internal */
+  latestIds(limit: number): Promise<string[]> {
+    return this.#use((store) => store.latestIds(limit));
+  }
+
+  /** @internal */
   describeFailed(jobs: Awaited<ReturnType<JobStore["failed"]>>): Promise<FailedJob<T>[]> {
     return Promise.all(
       jobs.map(async ({ id, payload, attempts, error }) => ({

@@ -170,7 +170,7 @@ export function longRunning<
     name: `cortado:${name}`,
     setup(host) {
       host.worker(definition);
-      serveOperations(host).set(tag, { queue, types });
+      serveOperations(host).set(tag, { method, queue, types });
     },
   });
   const start: LongRunning<Input, Metadata>["start"] = async (request, given = {}) => {

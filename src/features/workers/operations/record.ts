@@ -1,9 +1,17 @@
 // How an operation is kept in its job. All of it is version 1 of the stored format.
 import { createHash, randomBytes } from "node:crypto";
-import { create, type DescMessage, fromBinary, type MessageInitShape, toBinary } from "@bufbuild/protobuf";
+import {
+  create,
+  type DescMessage,
+  type DescMethod,
+  fromBinary,
+  type MessageInitShape,
+  toBinary,
+} from "@bufbuild/protobuf";
 import { type Call, Code } from "cortado/plugin";
 import { type Operation, OperationSchema } from "../../../gen/google/longrunning/operations_pb.js";
 import { StatusSchema } from "../../../gen/google/rpc/status_pb.js";
+import type { JobQueue } from "../jobs/queue.js";
 import type { JobStatus } from "../jobs/types.js";
 
 /** The job's data. Messages are binary, in base64. */
@@ -24,6 +32,13 @@ export interface OperationProgress {
 export interface OperationTypes {
   readonly response: DescMessage;
   readonly metadata: DescMessage | undefined;
+}
+
+/** One long-running method. */
+export interface Kind {
+  readonly method: DescMethod;
+  readonly queue: JobQueue<OperationData>;
+  readonly types: OperationTypes;
 }
 
 export function encode<D extends DescMessage>(desc: D, message: MessageInitShape<D>): string {

@@ -1,17 +1,13 @@
 import { clone, create, createFileRegistry, type DescFile, setExtension } from "@bufbuild/protobuf";
 import { durationMs, FileDescriptorProtoSchema, MethodOptionsSchema } from "@bufbuild/protobuf/wkt";
+import { dashboardKey } from "cortado/dashboard";
 import { badRequest } from "cortado/errors/details";
 import { type Call, Code, createKey, outboxKey, type PluginHost, refusal, sleep } from "cortado/plugin";
 import { http } from "../../../gen/google/api/annotations_pb.js";
 import { HttpRuleSchema } from "../../../gen/google/api/http_pb.js";
 import { type Operation, Operations } from "../../../gen/google/longrunning/operations_pb.js";
-import type { JobQueue } from "../jobs/queue.js";
-import { groupOf, isOwner, type OperationData, type OperationTypes, operationOf, parseId } from "./record.js";
-
-interface Kind {
-  readonly queue: JobQueue<OperationData>;
-  readonly types: OperationTypes;
-}
+import { operationsPanel } from "./panel.js";
+import { groupOf, isOwner, type Kind, operationOf, parseId } from "./record.js";
 
 const kindsKey = createKey<Map<string, Kind>>("long-running methods");
 
@@ -30,6 +26,7 @@ export function serveOperations(host: PluginHost): Map<string, Kind> {
   if (served) return served;
   const kinds = new Map<string, Kind>();
   host.provide(kindsKey, kinds);
+  host.get(dashboardKey)?.addPanel(operationsPanel(kinds));
 
   async function read(id: string, call: Call): Promise<Operation | undefined> {
     const kind = kinds.get(parseId(id)?.tag ?? "");

@@ -1,3 +1,4 @@
+import type { ClientSummary } from "../../../core/plugin/inspector.js";
 import { type Address, textOf } from "../config/target.js";
 import type { ClientConnection } from "../connection/connection.js";
 import { backgroundTimer } from "./background.js";
@@ -35,6 +36,15 @@ export class Balancer {
   /** Why it is failing. */
   get problem(): string {
     return [...new Set(this.#subchannels().map(({ problem }) => problem))].slice(0, 3).join("; ");
+  }
+
+  get connections(): ClientSummary["connections"] {
+    return this.#subchannels().map(({ address, state, connection, problem }) => ({
+      address: textOf(address),
+      state,
+      streams: connection?.streams.size ?? 0,
+      problem: state === "failing" ? problem : undefined,
+    }));
   }
 
   /** The connections to an address that has gone are drained. */

@@ -1,4 +1,5 @@
 import type { Logger } from "../../../core/log/logger.js";
+import type { ClientSummary } from "../../../core/plugin/inspector.js";
 import type { ChannelConfig } from "../config/config.js";
 import type { Address } from "../config/target.js";
 import type { ClientConnection } from "../connection/connection.js";
@@ -44,6 +45,10 @@ export class Channel implements ResolverListener, SubchannelHost {
   get problem(): string {
     if (this.state === "shutdown") return "the client is closed";
     return this.#balancer.hasAddresses ? this.#balancer.problem : (this.#resolveError ?? "");
+  }
+
+  get connections(): ClientSummary["connections"] {
+    return this.#balancer.connections;
   }
 
   /** Connects if the channel is idle, and keeps it from becoming so until `release`. */

@@ -1,6 +1,6 @@
 import { h } from "../dom.js";
-import { clock, count, duration, protocolOf } from "../format.js";
-import { badge, pairs, statusBadge, tracingHint } from "../parts.js";
+import { attemptOf, clock, count, duration, protocolOf } from "../format.js";
+import { badge, callLink, pairs, statusBadge, tracingHint } from "../parts.js";
 import { closeLink } from "../split.js";
 import { failure } from "./failure.js";
 import { repeatsBadge, statements, waterfall } from "./timeline.js";
@@ -26,6 +26,10 @@ export function callDetail(call) {
       fact("Started", clock(call.startMs)),
       fact("Took", duration(call.durationMs)),
       fact("Request", call.request !== call.name && call.request),
+      fact("HTTP status", !isWeb && call.httpStatus),
+      fact("Caused by", call.cause && callLink(call.cause, call.cause.name)),
+      fact(`${protocolOf(call)} ID`, call.handles?.id),
+      fact("Attempt", call.attempt),
       fact("Route", isWeb && facts.route),
       fact("Principal", facts.principal),
       fact("Tenant", facts.tenant),
@@ -33,6 +37,9 @@ export function callDetail(call) {
       fact("Trace ID", call.traceId),
     ),
     call.causes.length > 0 && section("Failure", failure(call.causes)),
+    call.causes.length === 0 && call.reason && section("Failure", h(".card.inset.error", call.reason)),
+    call.sent.length > 0 &&
+      section("Events and jobs", [h(".card", call.sent.map(sentMessage)), notKept(dropped.sent, "later one")]),
     section("Spans", [
       waterfall(call),
       notKept(dropped.spans, "later span"),
@@ -48,6 +55,24 @@ export function callDetail(call) {
 const section = (title, content) => h("section", h("h3", title), content);
 
 const notKept = (n, noun) => n > 0 && h("p.note", `Not kept: ${count(n, noun)}.`);
+
+function sentMessage({ kind, destination, id, inTransaction, cycles }) {
+  const cycle = (one) =>
+    h(
+      ".line.cycle",
+      callLink(one, one.name),
+      h("span.dim.grow", [attemptOf(one), one.reason].filter(Boolean).join(": ")),
+      statusBadge(one),
+    );
+  const condition = inTransaction ? " It is sent only if its transaction commits." : "";
+  return h(
+    "div",
+    h(".line", badge(kind), h("strong", destination), h("code.dim.grow", id)),
+    cycles.length > 0
+      ? cycles.map(cycle)
+      : h(".line.cycle.dim", `No cycle of this process is recorded for it.${condition}`),
+  );
+}
 
 function messages({ id, messages, startMs }) {
   const one = ({ side, timeMs, json }, i) =>
@@ -65,7 +90,7 @@ function messages({ id, messages, startMs }) {
   return h(".card", messages.map(one));
 }
 
-/** Splitting by a group puts the strings at the odd places. */
+/** `split` with a capturing group puts the strings at the odd indexes. */
 function highlighted(json) {
   const pieces = json.split(/("(?:[^"\\]|\\.)*":?)/);
   return pieces.map((piece, i) => (i % 2 === 0 ? piece : h(piece.endsWith(":") ? "span.name" : "span.string", piece)));

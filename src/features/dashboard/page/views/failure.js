@@ -1,6 +1,6 @@
 import { h } from "../dom.js";
 import { count } from "../format.js";
-import { badge, pairs } from "../parts.js";
+import { badge, errorText, pairs } from "../parts.js";
 
 const relations = { cause: "Caused by", member: "One of them" };
 
@@ -8,20 +8,19 @@ const relations = { cause: "Caused by", member: "One of them" };
 export function failure(causes) {
   return causes.map(({ relation, type, message, code, fields = {}, details = [], frames }, i) => {
     const own = frames.filter((frame) => frame.source);
-    const facts = pairs([...Object.entries(fields), ...details.map((detail) => [detail.type, detail.value])]);
     return h(
       ".card.cause",
       h(
         ".inset",
         h("p.kind", relations[relation] && h("span.dim", relations[relation]), h("strong", type), code && badge(code)),
-        h("p.message", message),
-        facts,
+        errorText(message, details),
+        pairs(Object.entries(fields)),
       ),
       own.map((frame, at) =>
         h(
           "details",
           { "data-key": `cause ${i} ${at}`, open: at === 0 },
-          h("summary.line", place(frame)),
+          h("summary.line", frameLabel(frame)),
           source(frame),
         ),
       ),
@@ -30,13 +29,13 @@ export function failure(causes) {
           "details",
           { "data-key": `cause ${i} stack` },
           h("summary.line.dim", `The whole stack: ${count(frames.length, "frame")}`),
-          frames.map((frame) => h(".line", place(frame))),
+          frames.map((frame) => h(".line", frameLabel(frame))),
         ),
     );
   });
 }
 
-function place({ function: name, file, line }) {
+function frameLabel({ function: name, file, line }) {
   return [h("code", name ?? "(anonymous)"), h("code.dim.grow", { title: file }, `${file}:${line}`)];
 }
 

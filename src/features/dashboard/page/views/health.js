@@ -1,6 +1,7 @@
-import { watch } from "../api.js";
 import { fill, h } from "../dom.js";
+import { live } from "../live.js";
 import { badge, empty, header, table } from "../parts.js";
+import { watch } from "../watch.js";
 
 const everyMs = 5000;
 
@@ -8,7 +9,10 @@ export function health(main, signal) {
   const body = h(".page");
   main.append(header("Health", "What the probes answer. The checks run every five seconds while you look"), body);
 
-  const draw = ({ ready, checks }) => {
+  let latest;
+  const draw = () => {
+    if (!latest) return;
+    const { ready, checks } = latest;
     const alive = checks.every(({ liveness, failure }) => !liveness || failure === undefined);
     const none = empty(
       "No health checks",
@@ -25,11 +29,17 @@ export function health(main, signal) {
       checks.length > 0 ? h(".card", table(["Check", "State", "Affects", "Reason"], checks.map(row))) : none,
     );
   };
-  watch("health", signal, draw, everyMs);
+  const show = (answer) => {
+    latest = answer;
+    draw();
+  };
+  live.addEventListener("status", draw, { signal });
+  watch("health", signal, show, everyMs);
 }
 
 function probe(title, path, ok, word) {
-  return h(`.card.stat.${ok ? "ok" : "failed"}`, h("span", title, h("code", path)), h("strong", word));
+  const [tone, label] = live.online ? [ok ? "ok" : "failed", word] : ["", "No answer"];
+  return h(`.card.stat.${tone}`, h("span", title, h("code", path)), h("strong", label));
 }
 
 function row({ name, liveness, failure }) {

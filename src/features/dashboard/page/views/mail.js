@@ -1,8 +1,9 @@
-import { api, watch } from "../api.js";
+import { api } from "../api.js";
 import { fill, h } from "../dom.js";
 import { bytes, clock } from "../format.js";
 import { button, empty, header, pairs, report } from "../parts.js";
 import { closeLink, split } from "../split.js";
+import { watch } from "../watch.js";
 
 const usage = 'import { mailSandbox } from "cortado";\n\nconst mailer = createTransport(mailSandbox(app));';
 
@@ -25,7 +26,7 @@ export function mail(main, signal) {
     openId = id;
     open(id);
     const gone = (error) => [h(".heading", h("div"), closeLink("mail")), empty("This mail is gone", error.message)];
-    const content = id && (await api(`mail/${id}`).then(letter, gone));
+    const content = id && (await api(`mail/${id}`).then(mailDetail, gone));
     if (id === openId) fill(detail, content);
   };
 }
@@ -40,7 +41,7 @@ function row({ id, subject, to, timeMs }) {
   );
 }
 
-function letter({ id, subject, from, to, cc, bcc, replyTo, messageId, headers, html, text, links, attachments }) {
+function mailDetail({ id, subject, from, to, cc, bcc, replyTo, messageId, headers, html, text, links, attachments }) {
   const people = Object.entries({ From: [from], To: to, Cc: cc, Bcc: bcc, "Reply to": replyTo });
   const fields = people.map(([label, list]) => [label, list.join(", ") || undefined]);
   const section = (title, content) => h("section", h("h3", title), content);

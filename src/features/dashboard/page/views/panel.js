@@ -1,6 +1,11 @@
-import { api, watch } from "../api.js";
+import { api } from "../api.js";
 import { fill, h } from "../dom.js";
-import { button, confirmed, empty, header, report, table } from "../parts.js";
+import { dateAndTime } from "../format.js";
+import { live } from "../live.js";
+import { button, callLink, confirmed, empty, header, report, table } from "../parts.js";
+import { watch } from "../watch.js";
+
+const isoTime = /^\d{4}-\d\d-\d\dT[\d:.]+Z$/;
 
 /** The view of a panel that a plugin has added. */
 export const panel =
@@ -30,7 +35,7 @@ function section({ title, stats, rows = [], note, error, actions = [] }, path, r
   const row = (values) =>
     h(
       "tr",
-      headings.map((heading) => h("td", values[heading])),
+      headings.map((heading) => cell(values[heading])),
     );
   return h(
     "section",
@@ -45,4 +50,11 @@ function section({ title, stats, rows = [], note, error, actions = [] }, path, r
       ),
     note && h("p.note", note),
   );
+}
+
+/** The ID of an event or a job links to the last cycle that handled it. */
+function cell(value) {
+  if (isoTime.test(value)) return h("td", h("time", { dateTime: value, title: value }, dateAndTime(value)));
+  const cycle = value && [...live.calls.values()].findLast(({ handles }) => handles?.id === value);
+  return h("td.value", cycle ? callLink(cycle, value) : value);
 }

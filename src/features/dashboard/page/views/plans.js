@@ -1,6 +1,6 @@
-import { watch } from "../api.js";
 import { fill, h } from "../dom.js";
 import { empty, header } from "../parts.js";
+import { watch } from "../watch.js";
 
 export function plans(main, signal) {
   const body = h(".page");

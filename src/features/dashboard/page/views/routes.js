@@ -1,12 +1,13 @@
-import { watch } from "../api.js";
 import { fill, h } from "../dom.js";
+import { matches, searchBox } from "../filters.js";
 import { live } from "../live.js";
-import { badge, button, empty, header, matches, searchBox } from "../parts.js";
-import { tryMethod, tryRoute } from "./try.js";
+import { badge, button, empty, header } from "../parts.js";
+import { tryMethod, tryRoute } from "../try/requests.js";
+import { watch } from "../watch.js";
 
 export function routes(main, signal) {
   const body = h(".page");
-  const search = searchBox("Filter routes", () => draw());
+  const search = searchBox("routes", "Filter routes", () => draw());
   let all = { services: [], web: [] };
 
   const draw = () => {
@@ -14,12 +15,10 @@ export function routes(main, signal) {
     const section = (title, rows) => rows.length > 0 && h("section", h("h2", title), h(".card", rows));
     const sections = [
       ...all.services.map(({ name, methods }) => {
-        const shown = methods.filter((one) =>
-          wanted(name, one.name, ...one.policy, ...one.rules.map(({ path }) => path)),
-        );
+        const shown = methods.filter((one) => wanted(name, textsOf(one)));
         return section(
           name,
-          shown.map((method) => methodRow(name, method)),
+          shown.map((method) => methodRow(name, method, all.types)),
         );
       }),
       section("Web routes", all.web.filter(({ method, path }) => wanted(method, path)).map(webRow)),
@@ -46,17 +45,29 @@ const address = (method, path, href) => [
 
 const tryButton = (name, onclick) => button("Try", onclick, { "aria-label": `Try ${name}`, "data-key": name });
 
-function methodRow(service, method) {
-  const { name, kind, input, output, comment, rules, policy } = method;
-  const { apiDocs } = live.about;
+function signatureOf({ kind, input, output }) {
   const stream = (side) => (kind.startsWith(side) || kind.startsWith("bidi") ? "stream " : "");
+  return `${stream("client")}${input} → ${stream("server")}${output}`;
+}
+
+const summaryOf = ({ comment }) => comment?.split("\n\n")[0];
+
+/** All that a method's row shows. */
+function textsOf(method) {
+  const routes = method.rules.flatMap((rule) => [rule.method, rule.path]);
+  return [method.name, signatureOf(method), summaryOf(method), ...method.policy, ...routes];
+}
+
+function methodRow(service, method, types) {
+  const { name, comment, rules, policy } = method;
+  const { apiDocs } = live.about;
   const rule = ({ method, path, anchor }) => h("p.address", address(method, path, apiDocs && `..${apiDocs}${anchor}`));
   return h(
     ".route",
     h(
       "div",
-      h("p", h("strong", name), h("code.dim", `${stream("client")}${input} → ${stream("server")}${output}`)),
-      comment && h("p.dim", comment.split("\n\n")[0]),
+      h("p", h("strong", name), h("code.dim", signatureOf(method))),
+      comment && h("p.dim", summaryOf(method)),
       policy.length > 0 &&
         h(
           "p.policy",
@@ -64,7 +75,7 @@ function methodRow(service, method) {
         ),
     ),
     h("div", rules.length > 0 ? rules.map(rule) : h("p.dim", "No REST route")),
-    tryButton(name, () => tryMethod(`/${service}/${name}`, method)),
+    tryButton(name, () => tryMethod(`/${service}/${name}`, method, types)),
   );
 }
 

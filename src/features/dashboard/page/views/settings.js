@@ -1,15 +1,15 @@
-import { watch } from "../api.js";
 import { fill, h } from "../dom.js";
-import { badge, empty, header, matches, searchBox } from "../parts.js";
+import { checkBox, filterValue, matches, searchBox } from "../filters.js";
+import { badge, empty, header } from "../parts.js";
+import { watch } from "../watch.js";
 
 export function settings(main, signal) {
   const body = h(".page");
-  const search = searchBox("Filter settings", () => draw());
-  const onlySet = h("input", { type: "checkbox", onchange: () => draw() });
+  const search = searchBox("settings", "Filter settings", () => draw());
   let groups = [];
 
   const isWanted = ({ name, value, description, source }) =>
-    matches(search.value, name, value, description) && !(onlySet.checked && source === "default");
+    matches(search.value, name, value, description, source) && !(filterValue("changed") && source === "default");
   const draw = () => {
     const sections = groups.flatMap(({ title, settings }) => {
       const rows = settings.filter(isWanted).map(row);
@@ -18,7 +18,7 @@ export function settings(main, signal) {
     fill(body, sections.length > 0 ? sections : empty("No setting matches", "Try other words."));
   };
 
-  const tools = [h("label.check", onlySet, "Hide defaults"), search];
+  const tools = [checkBox("changed", "Hide defaults", draw), search];
   main.append(header("Settings", "The values in use, with secrets masked", tools), body);
   watch("settings", signal, (answer) => {
     groups = answer;

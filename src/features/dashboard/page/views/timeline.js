@@ -64,6 +64,9 @@ export function statements(list, call) {
         h(
           ".parameters",
           statement.parameters.map(([name, value]) => h("code", h("span.dim", `${name} `), value)),
+          statement.parameters.length === 0 &&
+            /\$1\b/.test(statement.text) &&
+            h("span.dim", "Its span holds no values."),
           statement.times > 1 && badge(`Repeated ×${statement.times}`, "refused"),
           statement.error && h("span.error", statement.error),
         ),

@@ -3,7 +3,16 @@ import { type Job, Queue } from "bullmq";
 import { finishesWithin } from "cortado/plugin";
 import { openRedis, type RedisClient, type RedisTarget, replicated } from "cortado/redis";
 import type { JobCounts } from "../types.js";
-import { jobName, type Note, queuePrefix, readNote, storeContext, storedId, storedName } from "./bullmq-format.js";
+import {
+  givenId,
+  jobName,
+  type Note,
+  queuePrefix,
+  readNote,
+  storeContext,
+  storedId,
+  storedName,
+} from "./bullmq-format.js";
 import { consumeFromRedis, instanceOf, storedJobOf } from "./bullmq-worker.js";
 import { watchForWorker } from "./no-worker.js";
 import type { Consumer, JobRecord, JobRules, JobStore, NewJob } from "./store.js";
@@ -85,6 +94,11 @@ export class BullJobStore implements JobStore {
 
   listGroup(group: string, before: string | undefined, limit: number): Promise<string[]> {
     return this.#redis.zrevrangebylex(this.#groupKey(group), before ? `(${before}` : "+", "-", "LIMIT", 0, limit);
+  }
+
+  async latestIds(limit: number): Promise<string[]> {
+    const ids = await this.#queue.getRanges(["wait", "delayed", "active", "completed", "failed"], 0, limit - 1);
+    return ids.map(givenId);
   }
 
   /** A job that waits is marked, so that no worker pays a round trip to ask. One that runs is found by its worker's poll. */

@@ -85,6 +85,10 @@ export class MemoryJobStore implements JobStore {
       .slice(0, limit);
   }
 
+  async latestIds(limit: number): Promise<string[]> {
+    return Object.values(this.#stages).flatMap((entries) => [...entries].slice(-limit).map(({ id }) => id));
+  }
+
   async cancel(id: string): Promise<boolean> {
     const entry = this.#jobs.get(id);
     if (!entry || entry.stage === "completed" || entry.stage === "failed") return false;

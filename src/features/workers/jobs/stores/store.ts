@@ -73,6 +73,8 @@ export interface JobStore {
   get(id: string): Promise<JobRecord | undefined>;
   /** The IDs of a group's jobs that sort before `before`, last first. Some of those jobs may be gone. */
   listGroup(group: string, before: string | undefined, limit: number): Promise<string[]>;
+  /** The IDs of the latest `limit` jobs in each state, in no order. */
+  latestIds(limit: number): Promise<string[]>;
   /** Resolves to whether the job had yet to finish. */
   cancel(id: string): Promise<boolean>;
   /** The `instance` of each job that was cancelled lately, for the workers that are running them. */

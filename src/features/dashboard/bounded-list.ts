@@ -5,7 +5,7 @@ export interface Bounds {
 }
 
 /** A list with bounds, which counts what it had no room for. */
-export class Kept<T> {
+export class BoundedList<T> {
   readonly items: T[] = [];
   size = 0;
   dropped = 0;
@@ -17,7 +17,7 @@ export class Kept<T> {
   }
 
   /** Keeps the first items. Once it is full, `make` is not even called. */
-  offer(make: () => T): void {
+  addIfRoom(make: () => T): void {
     if (this.items.length < this.#bounds.items && this.size < this.#bounds.size) this.#add(make());
     else this.dropped++;
   }
@@ -40,7 +40,7 @@ export class Kept<T> {
   }
 }
 
-/** The start of a text. It is a copy, since a slice would keep the whole of a large text alive. */
-export function startOf(text: string, maxChars: number): string {
+/** The result is a copy, since a slice would keep the whole of a large text alive. */
+export function truncate(text: string, maxChars: number): string {
   return text.length <= maxChars ? text : `${Buffer.from(text.slice(0, maxChars)).toString()}…`;
 }
