@@ -8,7 +8,7 @@ import { uncommented } from "./uncommented.mjs";
 
 register("./typescript-6.mjs", import.meta.url);
 const { Application, Converter, OptionDefaults, ReflectionKind } = await import("typedoc");
-const { tuneSearch } = await import("./search.mjs");
+const { replaceSearchIndex } = await import("./search.mjs");
 
 const root = resolve(import.meta.dirname, "../..");
 const out = resolve(process.argv[2] ?? join(root, "manual"));
@@ -48,12 +48,10 @@ const typedoc = await Application.bootstrapWithPlugins({
   ignoredHighlightLanguages: ["promql"],
   includeHierarchySummary: false,
   hideGenerator: true,
-  searchInComments: true,
-  searchInDocuments: true,
   customCss: join(import.meta.dirname, "style.css"),
   customJs: join(import.meta.dirname, "search-box.js"),
 });
-tuneSearch(typedoc);
+replaceSearchIndex(typedoc);
 // The plugin takes an inherited getter for a missing export.
 typedoc.converter.on(Converter.EVENT_RESOLVE_BEGIN, ({ project }) => {
   for (const getter of project.getReflectionsByKind(ReflectionKind.Accessor)) {

@@ -66,13 +66,27 @@ test("the site builds, with a doc comment on every public name (npm run docs)", 
     for (const [query, title] of Object.entries(searches)) {
       const before = page.url();
       await page.getByRole("button", { name: "Search" }).click();
-      // The index is unpacked in the background, and says so here until it is ready.
+      // The index loads in the background, and says so here until it is ready.
       await page.waitForFunction('document.querySelector("#tsd-search-status").textContent === ""');
       await page.getByRole("combobox", { name: "Search" }).fill(query);
       await page.locator("#tsd-search-results a").first().click();
       await page.waitForURL((url) => url.href !== before);
       assert.equal(await page.locator("h1").innerText(), title);
     }
+
+    await page.getByRole("button", { name: "Search" }).click();
+    const box = page.getByRole("combobox", { name: "Search" });
+    await box.fill("rebinding dashboard");
+    const result = page.locator("#tsd-search-results li", { hasText: "The dashboard" });
+    assert.match(await result.locator(".excerpt").innerText(), /against DNS rebinding/);
+    assert.ok((await result.locator(".excerpt mark").allInnerTexts()).includes("rebinding"));
+    await box.fill("dashboard xylophone (");
+    await page.getByText("No page has all of these words").waitFor();
+    assert.equal(await page.locator("#tsd-search-results li").count(), 0);
+    await box.fill("cron");
+    await box.press("ArrowDown");
+    await box.press("Enter");
+    await page.getByRole("heading", { name: searches.cron, level: 1 }).waitFor();
     assert.deepEqual(problems, []);
   });
 });
