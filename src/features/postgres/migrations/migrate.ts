@@ -72,7 +72,8 @@ export class Migrator {
     const edited = this.#migrations.find(({ name, checksum }) => (checksums.get(name) ?? checksum) !== checksum);
     if (edited) {
       throw new SettingsError(
-        `the migration ${edited.name} was edited after it was applied. Restore it, and add a new file`,
+        `the migration ${edited.name} was edited after it was applied. Restore it, and add a new file. ` +
+          "If another service shares this database, give each a DATABASE_SCHEMA of its own",
       );
     }
     return { version, pending: this.#migrations.filter(({ name }) => !checksums.has(name)) };
