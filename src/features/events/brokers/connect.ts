@@ -13,7 +13,7 @@ import { parseAddress } from "./address.js";
 import type { Broker } from "./broker.js";
 import { memoryBroker } from "./memory.js";
 
-type Host = Pick<PluginHost, "app" | "log" | "get" | "settings">;
+type Host = Pick<PluginHost, "app" | "log" | "get" | "manage" | "settings">;
 
 /** The broker of `EVENTS_URL`, else the app's Redis, else one in process. `label` names it, with no secret. */
 export async function connectBroker(host: Host, settings: EventsSettings): Promise<{ broker: Broker; label: string }> {
@@ -53,11 +53,13 @@ export async function connectBroker(host: Host, settings: EventsSettings): Promi
     return { broker: await withOptionalPeers("EVENTS_URL", ["ioredis"], connect), label: "Redis Streams" };
   }
   if (!url && host.app.mode !== "development") {
-    throw new SettingsError(
-      "this app has topics and no broker: set EVENTS_URL or REDIS_URL. EVENTS_URL=memory: keeps events in this process, and loses them when it ends",
-    );
+    const message =
+      "this app has topics and no broker: set EVENTS_URL or REDIS_URL. EVENTS_URL=memory: keeps events in this process, and loses them when it ends";
+    // It fails at start and not here, so that `cortado routes` and `openapi` need no server.
+    host.manage({ name: "events", start: () => Promise.reject(new SettingsError(message)) });
+  } else {
+    warnIfSeveralProcesses("each has events of its own: set EVENTS_URL or REDIS_URL");
   }
-  warnIfSeveralProcesses("each has events of its own: set EVENTS_URL or REDIS_URL");
   const shared = host.get(eventHooksKey)?.shared ?? {};
   shared.broker ??= memoryBroker();
   return { broker: shared.broker, label: "In process" };

@@ -183,11 +183,12 @@ export class JobQueue<T, Input = T> {
     const apps = Object.keys(changes).length === 0 ? host.get(redisTargetKey) : host.get(redisTargetKey)?.with(changes);
     const redis = redisUrl === undefined ? apps : new RedisTarget(redisUrl, { log: host.log, ...changes });
     if (!redis && host.app.mode !== "development") {
-      throw new SettingsError(
-        `the queue "${this.name}" has no Redis: set REDIS_URL. Only development and tests keep jobs in memory.`,
-      );
+      const message = `the queue "${this.name}" has no Redis: set REDIS_URL. Only development and tests keep jobs in memory.`;
+      // It fails at start and not here, so that `cortado routes` and `openapi` need no server.
+      host.manage({ name: `queue ${this.name}`, start: () => Promise.reject(new SettingsError(message)) });
+    } else if (!redis) {
+      warnIfSeveralProcesses(`each keeps its own jobs for the queue "${this.name}": set REDIS_URL`);
     }
-    if (!redis) warnIfSeveralProcesses(`each keeps its own jobs for the queue "${this.name}": set REDIS_URL`);
     const outbox = host.get(outboxKey);
     const connection = new QueueConnection({
       name: this.name,
