@@ -1,4 +1,6 @@
 import assert from "node:assert/strict";
+import { writeFileSync } from "node:fs";
+import { join } from "node:path";
 import { test } from "node:test";
 import { createApp } from "cortado";
 import { postgres } from "cortado/postgres";
@@ -57,7 +59,10 @@ test("in development the data outlives a restart, one process has the folder, an
   const { app, ids, outbox, url } = await startWithDatabase(t, undefined, { env, database });
   assert.deepEqual(await ids(), [1]);
   const panel = async (path, method = "GET") => (await fetch(`${url}/_cortado/api/panels/${path}`, { method })).json();
-  assert.equal((await panel("Migrations"))[0].rows[0].File, "1_notes.sql");
+  const migrations = async () => (await panel("Migrations"))[0].rows.map(({ File, State }) => `${File} ${State}`);
+  assert.deepEqual(await migrations(), ["1_notes.sql applied"]);
+  for (const name of ["1_notes.sql", "2_more.sql"]) writeFileSync(join(database.migrations, name), "select 1");
+  assert.deepEqual(await migrations(), ["2_more.sql pending", "1_notes.sql edited after it was applied"]);
   outbox.relay("topic:a", () => Promise.reject(new Error("too big")));
   await outbox.add([{ destination: "topic:a", key: "k", payload: new Uint8Array(1) }]);
   const [{ stats }] = await eventually(() =>

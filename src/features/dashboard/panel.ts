@@ -41,7 +41,10 @@ export interface PanelSection {
   readonly title: string;
   /** Figures, by their labels. */
   readonly stats?: Readonly<Record<string, number | string>>;
-  /** A table: one object a row, whose keys are the headings. The ID of an event or a job links to its last cycle. */
+  /**
+   * A table: one object a row, whose keys are the headings. An empty column is left out, an ISO time is shown in local
+   * time, and the ID of an event or a job links to its last cycle.
+   */
   readonly rows?: readonly Readonly<Record<string, number | string>>[];
   /** A remark below it. */
   readonly note?: string | undefined;

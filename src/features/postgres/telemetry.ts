@@ -56,6 +56,7 @@ export function observer(host: PluginHost): Observe {
 }
 
 function shown(value: unknown): string {
+  if (typeof value === "bigint") return String(value);
   return typeof value === "string"
     ? value.slice(0, 256)
     : inspect(value, { breakLength: Infinity, maxStringLength: 256 });

@@ -8,6 +8,7 @@ import {
 } from "@bufbuild/protobuf";
 import { FeatureSet_FieldPresence, hasCustomJsonRepresentation, isWrapperDesc } from "@bufbuild/protobuf/wkt";
 import { type FieldRules, message as messageRules } from "@bufbuild/protovalidate/gen/buf/validate/validate_pb.js";
+import { attempt } from "../../../core/errors/inspect.js";
 import { FieldBehavior } from "../../../gen/google/api/field_behavior_pb.js";
 import type { HttpBinding } from "../../protocol/rest/routing/http-rules.js";
 import { behaves, isRequired, rulesOf } from "../fields.js";
@@ -108,7 +109,8 @@ export function exampleRequest(method: DescMethod, binding?: HttpBinding, option
   }
 
   const root = { rules: undefined, nonZero: false, text: "", index: 0 };
-  return messageValue(method.input, root, { path: "", parents: [] });
+  // A rule of the wrong type throws here. Validation reports it at start-up, unless it is off.
+  return attempt(() => messageValue(method.input, root, { path: "", parents: [] })) ?? {};
 }
 
 const wellKnown: Readonly<Record<string, (spec: ValueSpec) => JsonValue>> = {

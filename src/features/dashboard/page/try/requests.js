@@ -1,11 +1,18 @@
 // The forms that try a method or a web route.
+import { api } from "../api.js";
 import { fill, h } from "../dom.js";
+import { live } from "../live.js";
 import { field, openConsole } from "./console.js";
 import { envelope } from "./envelopes.js";
 
 /** Calls a method over Connect, which serves every method, with or without a REST route. */
-export function tryMethod(path, { kind, example, inputType }, types) {
+export function tryMethod(path, { kind, example, inputType }, knownTypes) {
   openConsole(path.slice(1), () => {
+    let types = knownTypes;
+    // The app may have restarted because its proto changed.
+    live.addEventListener("connected", async () => {
+      ({ types } = await api("routes").catch(() => ({ types })));
+    });
     const isUnary = kind === "unary";
     const takesMany = kind === "client_streaming" || kind === "bidi_streaming";
     const text = JSON.stringify(takesMany ? [example] : example, null, 2);

@@ -31,7 +31,7 @@ function section({ title, stats, rows = [], note, error, actions = [] }, path, r
     return button(label, run, { disabled: Boolean(disabled), "data-key": `${title} ${label}` });
   };
   const stat = ([label, value]) => h(".stat", h("span", label), h("strong", value.toLocaleString("en")));
-  const headings = [...new Set(rows.flatMap(Object.keys))];
+  const headings = [...new Set(rows.flatMap(Object.keys))].filter((key) => rows.some((one) => (one[key] ?? "") !== ""));
   const row = (values) =>
     h(
       "tr",
