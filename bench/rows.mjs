@@ -1,6 +1,7 @@
 // Everything that the benchmark measures, by the name that `--rows` takes.
 import { bursts } from "./measure/bursts.mjs";
 import { clientRows } from "./measure/client.mjs";
+import { cluster } from "./measure/cluster.mjs";
 import { connections } from "./measure/connections.mjs";
 import { backlog, events } from "./measure/events.mjs";
 import { idempotent } from "./measure/idempotent.mjs";
@@ -39,6 +40,8 @@ export const races = {
   wide: { title: "Unary gRPC, 100 connections", work: works.wide, ours: cortado, peers: [[servers.http2, 1.7]] },
   single: { title: "Unary gRPC, one at a time", work: works.single, ours: cortado, peers: [[servers.http2, 1.1]] },
   large: { title: "Unary gRPC, 400 KB", work: works.large, ours: cortado, peers: [[servers.cortadoOnNode, 1]] },
+  items: { title: "Unary gRPC, 20,000 items", work: works.items, ours: cortado, peers: [[servers.grpcJsEs, 2]] },
+  bytes: { title: "Unary gRPC, 1 MB of bytes", work: works.bytes, ours: cortado, peers: [[servers.cortadoOnNode, 1]] },
   stream: {
     title: "Server stream",
     work: works.stream,
@@ -55,7 +58,15 @@ export const races = {
     ours: servers.withResources,
     peers: [[servers.withoutResources, 0.95]],
   },
-  rest: { title: "REST, small", work: works.rest, ours: cortado, peers: [[fastify, 1]] },
+  rest: {
+    title: "REST, small",
+    work: works.rest,
+    ours: cortado,
+    peers: [
+      [fastify, 1],
+      [servers.http, 0.65],
+    ],
+  },
   "rest-nested": { title: "REST, 40 items", work: works.restNested, ours: cortado, peers: [[fastify, 1]] },
   web: { title: "Hono JSON route", work: works.web, ours: cortadoWeb, peers: [[fastify, 0.9]] },
   mcp: { title: "MCP tool call", work: works.mcp, ours: cortadoMcp, peers: [[mcpSdk, 1]] },
@@ -84,4 +95,5 @@ export const rows = {
   idle,
   connections,
   overload,
+  cluster,
 };

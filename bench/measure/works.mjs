@@ -14,7 +14,7 @@ import {
   pathOf,
   unframe,
 } from "../support/clients.mjs";
-import { note, order, tick } from "../support/messages.mjs";
+import { note, order, orderOf, tick } from "../support/messages.mjs";
 
 function grpcWork(method, request, expected, { connections = 4, streams = 25 } = {}) {
   const { input, output } = method;
@@ -93,6 +93,8 @@ const items = [
 ];
 const firstOrder = { id: "1", customer: "Table 4", items, state: 1, totalCents: 1050n };
 const largeNote = { ...note, text: "x".repeat(400_000) };
+const largeOrder = orderOf(20_000);
+const file = { data: new Uint8Array(2 ** 20).fill(7) };
 const ticks = Array.from({ length: 1000 }, (_, i) => tick(i));
 
 export const works = {
@@ -101,6 +103,8 @@ export const works = {
   wide: grpcWork(Bench.method.echo, note, [note], { connections: 100, streams: 1 }),
   single: grpcWork(Bench.method.echo, note, [note], { connections: 1, streams: 1 }),
   large: grpcWork(Bench.method.echo, largeNote, [largeNote], { streams: 4 }),
+  items: grpcWork(Bench.method.echoOrder, largeOrder, [largeOrder], { streams: 4 }),
+  bytes: grpcWork(Bench.method.echoFile, file, [file], { streams: 4 }),
   stream: grpcWork(Bench.method.count, { count: ticks.length }, ticks, { streams: 4 }),
   create: grpcWork(Notes.method.createNote, { note: { text: note.text } }, [{ text: note.text }]),
   shop: grpcWork(Shop.method.getOrder, { id: "1" }, [firstOrder]),

@@ -4,6 +4,7 @@ import { tick } from "../support/messages.mjs";
 export const handlers = {
   echo: async (note) => note,
   echoOrder: async (order) => order,
+  echoFile: async (file) => file,
   async *count({ count }) {
     for (let i = 0; i < count; i++) yield tick(i);
   },

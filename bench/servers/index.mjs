@@ -24,5 +24,6 @@ export const servers = {
   connect: server("connect-node", "connect"),
   cannedStream: server("canned stream", "canned-stream", bare),
   http2: server("bare node:http2", "http2", bare),
+  http: server("bare node:http", "http", { bare: true, opens: ["http"] }),
   fastify: server("Fastify", "fastify", { opens: ["http"] }),
 };
