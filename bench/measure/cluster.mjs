@@ -9,14 +9,14 @@ const loads = [
   ["A handler of 1 ms", servers.notShedding, works.busy, { WORK_MS: "1" }, 1.5],
 ];
 
-/** Two processes beside one. Both may use the first two cores, of which the load takes its share. */
+/** Two processes beside one. Both may use the load's core as well as their own. */
 export async function cluster(options) {
   const targets = [];
   for (const [title, spec, work, env, goal] of loads) {
     const contestants = [];
     for (const PROCESSES of ["2", "1"]) {
       contestants.push(
-        await enter({ ...spec, env: { ...spec.env, ...env, PROCESSES } }, work, { ...options, core: "0,1" }),
+        await enter({ ...spec, env: { ...spec.env, ...env, PROCESSES } }, work, { ...options, core: `0,${options.core}` }),
       );
     }
     const [two, one] = await interleave(contestants, options.rounds, (contestant) => contestant.round());

@@ -1,20 +1,37 @@
 import { highBits, lowBits } from "../int64.js";
 
 const keptBytes = 64 * 1024;
+/** Left free before the message, for the header of a frame. */
+const frontBytes = 8;
 
-/** Writes checked values into a buffer that is used again for the next message. `finish` gives a copy. */
+/** Writes checked values into a buffer that is used again for the next message. */
 export class BinaryWriter {
   buffer = Buffer.allocUnsafeSlow(1024);
-  pos = 0;
+  pos = frontBytes;
+  /** A large buffer serves later messages too, until the next full garbage collection. */
+  #large: WeakRef<Buffer<ArrayBuffer>> | undefined;
 
+  /** Gives the message, behind `headroom` zeros, in memory of its own. */
   finish(headroom: number): Buffer {
     const { buffer, pos } = this;
-    const result = Buffer.allocUnsafe(headroom + pos);
+    const length = pos - frontBytes;
+    this.pos = frontBytes;
+    if (buffer.length > keptBytes) {
+      this.buffer = Buffer.allocUnsafeSlow(1024);
+      // One large field fills its buffer, which is then cheaper to give away than to copy.
+      if (buffer.length - pos <= 1024 && headroom <= frontBytes) {
+        if (this.#large?.deref() === buffer) this.#large = undefined;
+        return buffer
+          .fill(0, 0, frontBytes)
+          .fill(0, pos)
+          .subarray(frontBytes - headroom, pos);
+      }
+      this.#large = new WeakRef(buffer);
+    }
+    const result = Buffer.allocUnsafe(headroom + length);
     for (let index = 0; index < headroom; index++) result[index] = 0;
-    if (pos > 64) buffer.copy(result, headroom, 0, pos);
-    else for (let index = 0; index < pos; index++) result[headroom + index] = buffer[index] as number;
-    this.pos = 0;
-    if (buffer.length > keptBytes) this.buffer = Buffer.allocUnsafeSlow(1024);
+    if (length > 64) buffer.copy(result, headroom, frontBytes, pos);
+    else for (let index = 0; index < length; index++) result[headroom + index] = buffer[frontBytes + index] as number;
     return result;
   }
 
@@ -24,7 +41,9 @@ export class BinaryWriter {
   }
 
   #grow(bytes: number): void {
-    const larger = Buffer.allocUnsafeSlow(Math.max(this.buffer.length * 2, this.pos + bytes + 1024));
+    const size = Math.max(this.buffer.length * 2, this.pos + bytes + 1024);
+    const spare = bytes < keptBytes && size > keptBytes ? this.#large?.deref() : undefined;
+    const larger = spare && spare.length >= size ? spare : Buffer.allocUnsafeSlow(size);
     this.buffer.copy(larger, 0, 0, this.pos);
     this.buffer = larger;
   }
