@@ -16,7 +16,10 @@ export async function cluster(options) {
     const contestants = [];
     for (const PROCESSES of ["2", "1"]) {
       contestants.push(
-        await enter({ ...spec, env: { ...spec.env, ...env, PROCESSES } }, work, { ...options, core: `0,${options.core}` }),
+        await enter({ ...spec, env: { ...spec.env, ...env, PROCESSES } }, work, {
+          ...options,
+          core: `0,${options.core}`,
+        }),
       );
     }
     const [two, one] = await interleave(contestants, options.rounds, (contestant) => contestant.round());

@@ -11,7 +11,7 @@ export function generateSchemas() {
   // proto-loader has no file for these imports, and skips options that it does not know.
   const shop = readFileSync(inRoot("examples/shop/proto/shop.proto"), "utf8");
   const unknown =
-    /import "(buf|cortado|google\/longrunning|google\/api\/field_behavior).*|google\.longrunning\.Operation\b/g;
+    /import "(buf|cortado|protoc-gen|google\/longrunning|google\/api\/field_behavior).*|google\.longrunning\.Operation\b/g;
   writeFileSync(
     inRoot("bench/gen/shop.proto"),
     shop.replace(unknown, (_, isImport) => (isImport ? "" : "Order")),

@@ -30,7 +30,7 @@ async function output(program, args, input = undefined) {
 
 test("the shop example", async (t) => {
   const env = { ENVIRONMENT: "development", JSON_LOGS: "true", DATABASE_FOLDER: `${scratch(t)}/postgres` };
-  const start = () => runNode(t, ["examples/shop/dist/main.js"], { env });
+  const start = (more) => runNode(t, ["examples/shop/dist/main.js"], { env: { ...env, ...more } });
   const run = start();
   const { target, url } = await run.ready;
 
@@ -93,8 +93,8 @@ test("the shop example", async (t) => {
     );
   });
 
-  await t.test("the till adds up over a two-way stream", needs("chromium"), async (t) => {
-    const page = await (await launchBrowser(t)).newPage();
+  const page = findProgram("chromium") && (await (await launchBrowser(t)).newPage());
+  await t.test("the till adds up over a two-way stream", needs("chromium"), async () => {
     await page.goto(`${url}/static/till.html`);
     for (const name of ["Cortado", "Croissant"]) await page.getByRole("button", { name }).click();
     await page.getByText("$6.70").waitFor();
@@ -109,8 +109,21 @@ test("the shop example", async (t) => {
   run.child.kill("SIGTERM");
   assert.equal(await run.exited, 0);
 
+  await t.test("the till says that the shop is down", needs("chromium"), async () => {
+    await page.getByText("The shop does not answer").waitFor();
+    await page.getByRole("button", { name: "Cortado" }).click();
+  });
+
   await t.test("keeps its orders across a restart", async () => {
-    const { url } = await start().ready;
+    await start({ HTTP_PORT: new URL(url).port }).ready;
     assert.equal((await (await fetch(`${url}/v1/orders/2`)).json()).customer, "Table 1");
+  });
+
+  await t.test("the till keeps its cart across the restart, and past the limit", needs("chromium"), async () => {
+    await page.waitForFunction('document.querySelector("#notice").textContent === ""');
+    assert.ok(Number((await page.locator("output").textContent()).slice(1)) > 6.7);
+    await page.evaluate('for (let i = 0; i < 98; i++) document.querySelector("button").click()');
+    await page.getByText("The last item was not added: a cart holds at most 100 items").waitFor();
+    await page.getByText("$369.10").waitFor();
   });
 });
