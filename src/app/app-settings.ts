@@ -26,13 +26,13 @@ export interface ReadSettings {
   readonly own: Settings;
   /** With the program's own. */
   readonly all: Values;
-  /** Where ours were read from. */
+  /** The sources of Cortado's own settings. */
   readonly ours: Sources;
   readonly env: Environment;
   readonly isSet: IsSet;
   readonly about: PluginHost["app"];
   readonly otlp: OtlpConfig;
-  /** What there is to say of them, once there is a logger. */
+  /** Warnings, kept until there is a logger. */
   readonly warnings: Set<string>;
 }
 

@@ -215,7 +215,7 @@ export class App<Own = unknown> {
     const { plugins, groups } = configure(this.#registered, this.options, this.#read);
     assembly.settingGroups = groups;
     await reach("configured", assembly);
-    // Every process has the same to say.
+    // Every process has the same warnings, so only the first logs them.
     if (!assembly.get(processKey)?.index) for (const warning of this.#read.warnings) this.log.warn(warning);
     const defaults = this.#defaults.map((plugin) => ({ plugin, values: own, builtIn: true }));
     await this.#setup.run([...defaults, ...plugins]);

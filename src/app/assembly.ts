@@ -71,7 +71,7 @@ export class Assembly {
   addService(desc: DescService, handlers: object, partial?: boolean): void {
     if (desc?.kind !== "service") throw new TypeError("service() takes a service from protobuf-es's generated code");
     const index = this.services.findIndex((added) => added.desc.typeName === desc.typeName);
-    // Health and reflection give way to another implementation.
+    // A user's implementation replaces the built-in health or reflection service.
     if (this.services[index]?.probe) this.services.splice(index, 1);
     else if (index !== -1) throw new Error(`the service ${desc.typeName} was added twice`);
     this.services.push({ desc, handlers, partial });

@@ -10,7 +10,7 @@ import type { Assembly } from "./assembly.js";
 
 const loadDescribe = lazy(() => import("./describe-methods.js"));
 
-/** What an app says of itself. Only the dashboard and the `cortado` command ask, so the code loads on demand. */
+/** Introspection. Only the dashboard and the `cortado` command use it, so the code loads on demand. */
 export function inspectorOf(assembly: Assembly): Inspector {
   return {
     methods: async () => (await loadDescribe()).describeMethods(assembly),

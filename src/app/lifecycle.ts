@@ -62,7 +62,7 @@ export class Lifecycle {
 /** For the `cortado` command: gets the error of a failed start, before it is logged. */
 export const failedStartChannel = "cortado:failed-start";
 
-/** Tells of a failed start once: in the log, or on standard error if the log is silent. */
+/** Reports a failed start once: in the log, or on standard error if the log is silent. */
 export function logFailedStart(log: Logger, err: unknown, hook: string | undefined): void {
   channel(failedStartChannel).publish(err);
   // The stack of a bad setting shows only our own code.

@@ -109,7 +109,7 @@ export interface AppOptions<D extends SettingDeclarations = SettingDeclarations>
   env?: Environment;
 }
 
-/** The options that are no setting. */
+/** The options that have no environment variable. */
 const codeOptions: Record<Exclude<keyof AppOptions, keyof Settings>, true> = {
   settings: true,
   env: true,

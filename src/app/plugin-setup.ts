@@ -44,7 +44,7 @@ export class PluginSetup {
   #hostFor({ name }: Plugin, builtIn: boolean): PluginHost {
     const assembly = this.#assembly;
     const { about: app, log, metrics, settings, workers, health, chains, resources } = assembly;
-    // What came too late would be ignored, and an ignored guard lets everyone in.
+    // A late addition would be ignored, and an ignored guard would admit everyone.
     const checkStep = (method: string, alsoAfterSetup = false): void => {
       if (this.#step === "setup" || (alsoAfterSetup && this.#step === "afterSetup")) return;
       throw new Error(`the plugin "${name}" called host.${method}() too late: call it before its setup returns`);
@@ -148,7 +148,7 @@ function addRoute<R extends PluginRoute | Page>(routes: R[], text: string, given
     throw new TypeError(`the plugin "${plugin}" adds the route "${text}": write /path, GET /path/:id or /path/*`);
   }
   checkOneOf(`the port that the plugin "${plugin}" names`, port, ["http", "admin", "grpc"]);
-  // On any port, since ports may be one and the same.
+  // Checked across ports, since several names may share one port.
   const other = routes.find((route) => route.pattern.signature === pattern.signature);
   if (other) throw new Error(`the plugins "${other.plugin}" and "${plugin}" both add the route "${text}"`);
   routes.push({ ...given, pattern } as R);

@@ -22,8 +22,8 @@ const keys = [
 ] as const satisfies (keyof Settings)[];
 
 /**
- * The settings of the first release, whose keys no program can have taken. Never add to them: a later setting gives way
- * to a program that has its key or its variable, so that an upgrade breaks nothing.
+ * The settings of the first release, whose keys no program can be using. Never add to them: if a program has declared
+ * the key or variable of a later setting, the program wins, so that an upgrade breaks nothing.
  */
 export const reservedKeys: ReadonlySet<string> = new Set(keys);
 

@@ -19,7 +19,7 @@ const finalStatusMs = 250;
 /** The share of a platform's limit by which stop hooks and flushes are done. The rest is for the logs and the exit. */
 const stopsShare = 0.85;
 
-/** Takes an app down, in the order that loses no call. `wasReady` says whether anyone may be sending it traffic. */
+/** Shuts an app down without losing calls. `wasReady` says whether it may be receiving traffic. */
 export async function shutDown({ assembly, listeners, background, hooks }: Running, wasReady: boolean): Promise<void> {
   const { settings, log, chains, health, resources, about } = assembly;
   const deadlineMs = Date.now() + settings.shutdownSeconds * 1000;
@@ -32,7 +32,7 @@ export async function shutDown({ assembly, listeners, background, hooks }: Runni
   for (const listener of listeners) listener.stopKeepAlive();
   await Promise.all([hooks.stop(deadlineMs), sleep(Math.min(gracefulSeconds, settings.shutdownSeconds) * 1000)]);
 
-  // Some, such as a plain nginx, never notice.
+  // Some load balancers, such as open-source nginx, do not check readiness at all.
   if (gracefulSeconds > 0) await Promise.all(listeners.map((listener) => listener.windDown(deadlineMs)));
   for (const listener of listeners) listener.stopAccepting();
   const stopWork = async (work: BackgroundWork): Promise<void> => {

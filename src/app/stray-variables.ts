@@ -21,7 +21,7 @@ export const coldBrewOnly: Readonly<Record<string, string>> = {
 /** Shorter names are one typo from too many others: PORT from PORT0, SORT and POST. */
 const minLength = 7;
 
-/** What to say of variables that look meant for the app, and that it does not read. Values stay out: one may be a secret. */
+/** Warnings for variables that look like misspelt settings. Values are left out, since one may be a secret. */
 export function strayVariables(env: Environment, declared: readonly Setting<unknown>[]): string[] {
   const known = new Set(declared.flatMap(({ name, aliases = [] }) => [name, ...aliases]));
   const isSet = (name: string): boolean => bare(env[name] ?? "") !== "";

@@ -3,9 +3,9 @@ import { setFlagsFromString } from "node:v8";
 import { nodeIsAtLeast } from "../../transport/server/node-version.js";
 
 /**
- * If V8 collects while many calls are open, it may decide for good that what some line allocates is long-lived, and put it
- * straight into the old generation. That keeps every later call alive until a full collection, and costs the unlucky
- * process a third of its throughput. Running Node with `--allocation-site-pretenuring` keeps V8's default.
+ * Turns off V8's allocation-site pretenuring. After a GC with many calls open, V8 may permanently allocate their
+ * objects in the old generation. Every later call then lives until a full GC, which costs a third of the throughput.
+ * Running Node with `--allocation-site-pretenuring` keeps V8's default.
  */
 export function keepCallsYoung(): void {
   // V8's flags are no public API, so a V8 that we have not tried is left alone.
@@ -15,9 +15,9 @@ export function keepCallsYoung(): void {
 }
 
 /**
- * A full collection while no tick is pending, as in an idle spell or a heap snapshot, drops the shape of the objects that
- * `process.nextTick` makes. V8 then builds each later one the slow way, and an HTTP/2 call makes several. Holding one
- * tick keeps the shape. Returns the function that lets it go.
+ * A full GC while no tick is pending, as when idle or after a heap snapshot, drops the hidden class of
+ * `process.nextTick`'s objects. V8 then builds each later one on its slow path, and an HTTP/2 call makes several.
+ * Holding one tick keeps the hidden class. Returns the function that releases it.
  */
 export function keepTicksFast(): () => void {
   const held = new Set<object>();

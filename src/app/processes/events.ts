@@ -35,7 +35,7 @@ export function onUncaught(report: (error: unknown) => void, fatal: (error: unkn
       call.abort(isError(err) ? err : adopt(err));
       return;
     }
-    // Work that nobody awaited has stopped because its call did, as it should.
+    // Unawaited work that rejects with its call's abort reason is expected.
     if (call?.abortReason && is(err, call.abortReason)) return;
     report(err);
     if (call) call.log.error({ err }, "uncaught exception after its call had ended");

@@ -8,7 +8,7 @@ export type Snapshot = readonly {
   values: readonly { labels: object }[];
 }[];
 
-/** The metrics of several processes as one. What a process had counted stays when it goes, so no counter ever falls. */
+/** Sums the metrics of several processes. An exited process's counts are kept, so that no counter falls. */
 export class MetricsSum {
   readonly #living = new Map<unknown, Snapshot>();
   #retired: Snapshot = [];
@@ -25,7 +25,7 @@ export class MetricsSum {
     this.#retired = AggregatorRegistry.aggregate([this.#retired, counted]).getMetricsAsArray() as unknown as Snapshot;
   }
 
-  /** In the format that the scraped process will say it is. */
+  /** `contentType` is that of the process which answers the scrape. */
   text(contentType: RegistryContentType): Promise<string> {
     // OpenMetrics adds `_total` to a counter's name, and prom-client takes it off first only from its own counters.
     const named = (metric: Snapshot[number]): Snapshot[number] =>

@@ -5,10 +5,10 @@ import { MetricsSum, type Snapshot } from "./metrics-sum.js";
 
 export type Scrape = Extract<ToPrimary, { cortado: "scrape" }>;
 
-/** A process that is too busy to answer in this time is counted as it last was. */
+/** If a process does not answer in this time, its last snapshot is used. */
 const collectLimitMs = 1000;
 
-/** A message to a process that has just gone is lost, and that is no error. */
+/** Ignores errors, since the process may just have exited. */
 export function send(worker: Worker, message: ToMember): void {
   worker.send(message, () => {});
 }

@@ -1,6 +1,6 @@
 import type { Key } from "./key.js";
 
-/** What `ENVIRONMENT` comes to. An unknown name is production. */
+/** The mode that `ENVIRONMENT` maps to. An unknown name is production. */
 export type Mode = "development" | "staging" | "production";
 
 /** The value of each of an app's settings, Cortado's and the program's, by the name of its option. */

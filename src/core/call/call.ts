@@ -27,7 +27,7 @@ export interface CallInit {
   http?: HttpCall;
 }
 
-/** @internal One watcher of a result, and the next further out. */
+/** @internal A linked list of the watchers of one result, innermost first. */
 export interface Watched {
   readonly result: Promise<unknown>;
   readonly watcher: (failed: boolean, outcome: unknown) => void;
@@ -38,7 +38,7 @@ export interface Watched {
 export class Call {
   /** How the call travels. A worker's cycle has none. */
   readonly protocol: Protocol | undefined;
-  /** What the caller sent, and so only the caller's word. What a guard has verified is on `principal` or a key. */
+  /** The request metadata, unverified. Verified identity is on `principal` or under a key. */
   readonly metadata: Metadata;
   /** The other end of an incoming call's connection. Behind a proxy that is the proxy: see `clientIp`. */
   readonly peer: Peer | undefined;
@@ -81,7 +81,7 @@ export class Call {
   requestHooks: MessageHook[] | undefined = undefined;
   /** @internal */
   responseHooks: MessageHook[] | undefined = undefined;
-  /** @internal Counts messages, which is cheaper than a hook that has to be shown them. */
+  /** @internal Message counters for metrics, which are cheaper than message hooks. */
   tally: { received(): void; sent(): void } | undefined = undefined;
   /** @internal The protocol's side of an incoming RPC. */
   wire: { sendHeaders(): void } | undefined = undefined;
@@ -91,11 +91,11 @@ export class Call {
   firstRequest: Promise<Message | undefined> | undefined = undefined;
   /** @internal The response that is encoded and ready to send, or `true` once a response stream has begun. */
   response: unknown = undefined;
-  /** @internal What carries an incoming call, for fault injection to break. A `paced` one takes as long as its client does. */
+  /** @internal The transport, which fault injection resets. It is `paced` if the client's speed sets the duration. */
   transport: { reset(): void; readonly paced?: boolean } | undefined = undefined;
-  /** @internal Kept for `watch`. */
+  /** @internal The state of `watch`. */
   watched: Watched | undefined = undefined;
-  /** Whether it may last as long as it likes. A web call becomes so when its response turns out to be open-ended. */
+  /** Whether it is a stream, which gets no default timeout. A web call becomes one when its response is open-ended. */
   streaming: boolean;
 
   // Most calls use none of these, and a signal alone costs 6 µs on Node 20.
@@ -133,7 +133,7 @@ export class Call {
     return this.operation.method;
   }
 
-  /** Whether its duration says more of its client than of the server: it is a stream, or its body moved in many steps. */
+  /** Whether the client's speed sets its duration: it is a stream, or its body took many chunks. */
   get clientPaced(): boolean {
     return this.streaming || this.transport?.paced === true;
   }
@@ -205,21 +205,21 @@ export class Call {
     this.logFields = { ...this.logFields, ...fields };
   }
 
-  /** Shows each request message to `hook`, before the handler gets it. */
+  /** Calls `hook` with each request message, before the handler gets it. */
   onRequest(hook: MessageHook): void {
     this.requestHooks ??= [];
     this.requestHooks.push(hook);
   }
 
-  /** Shows each response message to `hook`, before it is sent. */
+  /** Calls `hook` with each response message, before it is sent. */
   onResponse(hook: MessageHook): void {
     this.responseHooks ??= [];
     this.responseHooks.push(hook);
   }
 
   /**
-   * Aborts the call with `DeadlineExceeded` after `timeoutMs`, unless it was given an earlier deadline. The default
-   * deadline gives way to this one.
+   * Aborts the call with `DeadlineExceeded` after `timeoutMs`, unless it was given an earlier deadline. It replaces the
+   * default deadline.
    */
   shortenDeadline(timeoutMs: number): void {
     if (!(Date.now() + timeoutMs < (this.#deadlineChosen ? this.deadlineMs : Number.POSITIVE_INFINITY))) return;
@@ -227,7 +227,7 @@ export class Call {
     this.#setDeadline(timeoutMs);
   }
 
-  /** @internal Sets, renews or (if infinite) lifts the deadline of a call for which nobody has chosen one. */
+  /** @internal Sets, renews or (if infinite) removes the default deadline. Does nothing if the call has an explicit one. */
   setDefaultTimeout(timeoutMs: number): void {
     if (!this.#deadlineChosen) this.#setDeadline(timeoutMs);
   }
@@ -256,7 +256,7 @@ export class Call {
     return ambient.run(this, work);
   }
 
-  /** @internal Whoever made the call ends it, which frees its timer. */
+  /** @internal Called by the call's creator. It frees the deadline's timer. */
   end(): void {
     this.ended = true;
     this.#timer?.cancel();
@@ -279,7 +279,7 @@ export class Call {
   }
 }
 
-/** The call on whose behalf this code runs, however deep in it. */
+/** The call that this code runs in, found through the async context. */
 export function currentCall(): Call | undefined {
   const context = ambient.getStore();
   return context instanceof Call ? context : undefined;

@@ -29,7 +29,7 @@ export function guard(check: (call: Call) => Promise<void> | void): Interceptor 
   };
 }
 
-/** A header that a guard is about to verify, so it may come from beyond what REST passes on as metadata. */
+/** A header for a guard to verify. It falls back to the HTTP headers, since REST passes only some on as metadata. */
 export function claimedHeader(call: Call, name: string): string | undefined {
   return (call.metadata.get(name) ?? call.http?.header(name)) || undefined;
 }

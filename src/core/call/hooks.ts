@@ -1,7 +1,7 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { MessageHook } from "./call.js";
 
-/** Shows a message to each hook in turn. There is a promise to wait for only if a hook returned one. */
+/** Calls each hook in order. Returns a promise only if a hook did. */
 export function runHooks(hooks: readonly MessageHook[], message: Message, from = 0): Promise<void> | undefined {
   for (let i = from; i < hooks.length; i++) {
     const result = hooks[i]?.(message);

@@ -10,11 +10,11 @@ const maxBytes = 64 * 1024;
  * are base64 when read or written as text.
  */
 export class Metadata implements Iterable<[name: string, value: string]> {
-  /** Names and values in turn. A scan of a few entries beats building a map for every call. */
+  /** Alternating names and values. Scanning a few entries is faster than building a map for every call. */
   #pairs: string[] = [];
   #bytes = 0;
 
-  /** @internal Takes over lower-case names and their values, in turn, as they arrived. */
+  /** @internal Wraps received pairs, whose names are in lower case, without copying or checking them. */
   static received(pairs: string[]): Metadata {
     const metadata = new Metadata();
     metadata.#pairs = pairs;
@@ -95,7 +95,7 @@ export class Metadata implements Iterable<[name: string, value: string]> {
     const bytes = this.#bytes + key.length + value.length;
     if (bytes > maxBytes) throw new RangeError(`metadata "${key}" takes the total past ${maxBytes} bytes`);
     this.#bytes = bytes;
-    // The first push would set room aside for many more.
+    // V8 would allocate spare capacity on the first push.
     if (this.#pairs.length === 0) this.#pairs = [key, value];
     else this.#pairs.push(key, value);
   }

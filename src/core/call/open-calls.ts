@@ -7,8 +7,8 @@ import type { Call } from "./call.js";
 const unwindMs = 5;
 
 /**
- * The calls that have not ended, so that a shutdown can wait for them. It is no `Set`: the tables that one leaves
- * behind as it rehashes keep ended calls alive until a full collection, which more than doubles the cost of a call.
+ * The calls in progress, so that shutdown can wait for them. It is an array because a `Set`'s old hash tables keep
+ * ended calls alive until a full GC, which more than doubles the cost of a call.
  */
 export class OpenCalls<C extends Call = Call> {
   readonly #calls: C[] = [];

@@ -12,11 +12,11 @@ export interface Operation {
   readonly name: string;
   /** The method's descriptor, for an RPC. */
   readonly method?: DescMethod;
-  /** Whether calls may last as long as they like. They get no default timeout, and shutdown ends them early. */
+  /** Whether its calls are streams. They get no default timeout, and shutdown ends them early. */
   readonly streaming: boolean;
   /** Our own health and reflection methods, which pass guards and are not logged. */
   readonly probe?: boolean;
-  /** @internal Whoever makes the calls runs the app's authenticators, in a way of its own. */
+  /** @internal The transport runs the app's authenticators itself, so the chain does not. */
   readonly authenticatesItself?: boolean;
   /** @internal The app whose chain the calls pass through, set as that chain is composed. */
   app?: AppContext;

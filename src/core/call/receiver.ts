@@ -1,4 +1,4 @@
-/** The two ends of a promise without the promise, for the path of every call: each costs a turn of the async hooks. */
+/** Callbacks in place of a promise, for the hot path: every promise triggers the async hooks. */
 export interface Receiver<T> {
   resolve(value: T): void;
   reject(error: unknown): void;

@@ -9,12 +9,12 @@ export interface Outcome {
   fail(error: unknown): void;
 }
 
-/** What a call does once the chain has let it in. It gives its result or error to `done`, or throws. */
+/** The innermost step of a chain. It gives its result or error to `done`, or throws. */
 export type Work = (done: Receiver<unknown>) => void;
 
 /**
- * Takes an incoming call through its chain to `work`, as the current call, and ends it. An abort fails `work` at once,
- * so interceptors and the caller hear of it even if the handler ignores its signal.
+ * Runs an incoming call through its chain to `work`, as the current call, and ends it. An abort fails `work` at once,
+ * so interceptors and the caller see it even if the handler ignores its signal.
  */
 export function runCall(call: Call, interceptor: Interceptor, work: Work, outcome: Outcome): void {
   let ended = false;
@@ -37,7 +37,7 @@ export function runCall(call: Call, interceptor: Interceptor, work: Work, outcom
   call.run(() => {
     call.onAbort((reason) => {
       failWork?.(reason);
-      // The chain gets one turn of the event loop to unwind. After that, an interceptor that hangs holds up nobody.
+      // The chain gets one turn of the event loop to unwind. Then the call ends even if an interceptor hangs.
       setImmediate(end, true, reason);
     });
     watch(call, interceptor(call, untilAborted), end);

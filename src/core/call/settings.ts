@@ -1,6 +1,6 @@
 import { setting } from "../settings/setting.js";
 
-/** What holds for calls of every kind. Each plugin that reads one shares its declaration. */
+/** Settings for calls of every kind. The plugins that read them share these declarations. */
 export const callSettings = {
   defaultTimeoutSeconds: setting.number("GRPC_SERVER_DEFAULT_TIMEOUT_IN_SECONDS", {
     default: 60,

@@ -4,8 +4,8 @@ import type { Call, Watched } from "./call.js";
 export type Watcher = (failed: boolean, outcome: unknown) => void;
 
 /**
- * For an interceptor that only looks on: calls `watcher` when `result` settles, and gives `result` back. Those that watch the
- * same promise share one reaction, innermost first, which saves each of them a promise, and a throw for a failure.
+ * For an interceptor that only observes: calls `watcher` when `result` settles, and returns `result`. Watchers of one
+ * promise share one `then`, innermost first, which saves each a promise and a rethrow.
  */
 export function watch(call: Call, result: Promise<unknown>, watcher: Watcher): Promise<unknown> {
   const inner = call.watched;

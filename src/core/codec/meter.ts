@@ -29,7 +29,7 @@ export const costs = {
   value: 96,
 } as const;
 
-/** An empty message has a place for each of its fields. */
+/** An empty message has a slot for each of its fields. */
 export const messageCost = once((desc: DescMessage): number => {
   const cost = { list: 40, map: 64 } as Record<string, number>;
   return desc.members.reduce(
@@ -38,7 +38,7 @@ export const messageCost = once((desc: DescMessage): number => {
   );
 });
 
-/** What one more value of a field adds. A message counts for itself, and a single scalar has its place already. */
+/** The cost of one more value of a field. Messages, and the slots of singular scalars, are counted elsewhere. */
 export function valueCost(field: Pick<DescField, "fieldKind" | "scalar">): number {
   const { fieldKind, scalar } = field;
   const entry = fieldKind === "map" ? costs.entry : 0;

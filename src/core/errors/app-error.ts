@@ -28,7 +28,7 @@ export interface AppErrorOptions {
   fields?: ErrorFields | undefined;
   /** Leaves this many frames off the top of the stack, so that a helper which makes errors stays out of it. */
   skipFrames?: number | undefined;
-  /** Passes for its cause: it takes the cause's stack, and tells a caller what the cause would. */
+  /** Makes the error stand in for its cause: it takes the cause's stack and public status. */
   transparent?: boolean | undefined;
   /** @internal `none` records no stack, and `cause` takes the cause's. */
   stack?: "none" | "cause";

@@ -81,14 +81,14 @@ export function faults(options: FaultOptions): Interceptor {
     }
   };
   return guard((call) => {
-    // An outgoing call belongs to the app whose handler makes it. With no app the mode is unknown, and so production.
+    // An outgoing call uses the mode of the app whose handler makes it. Without an app, production is assumed.
     if (((call.app ?? currentCall()?.app)?.mode ?? "production") === "production") {
       if (!warned)
         call.baseLog.warn("fault injection is off: it runs only in an app whose ENVIRONMENT is not production");
       warned = true;
       return undefined;
     }
-    // Every call draws three numbers, so that one call's fate does not shift another's.
+    // Every call draws three numbers, so that a seeded sequence does not depend on earlier outcomes.
     const [delayed, length, fate] = [random(), random(), random()];
     return inject(call, delayed < delayChance ? minMs + length * (maxMs - minMs) : 0, fate);
   });

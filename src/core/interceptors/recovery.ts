@@ -24,7 +24,7 @@ export function recovery(handler: RecoveryHandler): Interceptor {
       if (answer === undefined || is(answer, thrown)) throw answer ?? thrown;
       const status = publicStatusOf(answer);
       if (!status) throw new AggregateError([thrown, answer], `recovery gave no status for: ${messageOf(thrown)}`);
-      // The answer may be one object that many calls share, so it cannot be given the cause.
+      // The handler may return one shared error for many calls, so the cause goes on a new one.
       const { code, details, severity, fields } = adopt(answer);
       throw adopt(thrown, { code, details, severity, fields }).setPublicStatus(status);
     });

@@ -26,7 +26,7 @@ export const debugFromRequest: Choose = (operation) =>
     return true;
   })(operation);
 
-/** Shows `use` each value of these fields that is set, until it returns true. A method with none pays nothing. */
+/** Calls `use` with each set value of these fields, until it returns true. A method without them gets no interceptor. */
 function watching(names: string[], type: ScalarType, use: (call: Call, value: unknown) => boolean): Choose {
   const fieldsOf = ({ fields }: DescMessage) =>
     fields.filter((f) => names.includes(f.name) && f.fieldKind === "scalar");

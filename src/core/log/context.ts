@@ -17,7 +17,7 @@ export interface LogContext {
 /** Holds the current call. It lives here so that the logger can read it without knowing about calls. */
 export const ambient = new AsyncLocalStorage<LogContext | undefined>();
 
-/** Runs `work` outside any call. A timer that outlives the current call is started so, or it would keep that call alive. */
+/** Runs `work` outside any call. Start a long-lived timer this way, or it keeps the current call in memory. */
 export function outsideCalls<T>(work: () => T): T {
   return ambient.run(undefined, work);
 }

@@ -4,7 +4,7 @@ import { serializeError } from "../errors/json/serialize.js";
 
 interface Walk {
   readonly parents: unknown[];
-  /** Whether the value has turned out to hold a cycle, and so may be a whole socket or framework. */
+  /** Set once a cycle is found. Such a value may be huge, like a socket, so its depth and width are limited. */
   readonly bounded: boolean;
 }
 
@@ -36,7 +36,7 @@ function field(holder: object, key: string | number, walk: Walk | undefined): un
 }
 
 function scalar(value: unknown): unknown {
-  // Whoever parses the line would round a larger one.
+  // JSON parsers would round a larger integer.
   if (typeof value === "bigint") return Number.isSafeInteger(Number(value)) ? Number(value) : String(value);
   return typeof value === "function" || typeof value === "symbol" ? undefined : value;
 }

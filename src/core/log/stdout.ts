@@ -92,9 +92,9 @@ class StandardOutput implements Output {
     this.#onEmpty?.();
   }
 
-  /** There is no event loop any more, so this blocks, for as long as the reader keeps reading. */
+  /** The event loop has stopped, so this blocks while the reader makes progress. */
   #writeBeforeExit(): void {
-    // A reader that has already been given up on is not waited for again.
+    // After one timeout, later writes do not wait for the reader.
     const giveUpMs = this.#exiting && this.#waitingBytes > 0 ? 0 : Date.now() + exitLimitMs;
     this.#exiting = true;
     this.#writeBatch();

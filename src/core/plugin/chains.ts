@@ -13,10 +13,10 @@ interface Link {
   readonly builtIn: boolean;
 }
 
-/** For what turns requests or ticks into calls. Compose in `afterSetup`, when every interceptor has been added. */
+/** For transports and workers, which create calls. Compose in `afterSetup`, when every interceptor has been added. */
 export const chainsKey = createKey<Chains>("chains");
 
-/** What the maker of some calls adds to their chain. */
+/** What a transport adds to the chain of its calls. */
 export interface ChainParts {
   /** Its own interceptors, each the first of its stage. */
   readonly own?: Partial<Record<Stage, Interceptor | undefined>>;
@@ -51,7 +51,7 @@ export class Chains {
   ): { chain: Interceptor; hasInner: boolean } {
     operation.app = this.#app;
     const [outer, inner] = [this.at(outerStages, operation, own), this.at(innerStages, operation, own)];
-    // Built-in interceptors at the outer stages neither hang nor answer, so they need no link for either.
+    // Built-in outer interceptors never hang or return a response, so they need neither wrapper.
     const links = [
       ...outer.flatMap(({ interceptor, builtIn }) => (builtIn ? interceptor : [answer, abandonOnAbort, interceptor])),
       inner.some(({ builtIn }) => !builtIn) ? abandonOnAbort : undefined,

@@ -44,7 +44,7 @@ export interface PluginHost {
   readonly authenticators: readonly Authenticator[];
   /** The ports in use, once they are open. */
   readonly ports: Ports | undefined;
-  /** What the app can say of itself: its methods, routes, settings, health and workers. */
+  /** Describes the app's methods, routes, settings, health and workers. */
   readonly inspect: Inspector;
   /**
    * The policy of a method or a call, from the proto and from the options in code. Ask in `useEach`, in `afterSetup` or
@@ -116,7 +116,7 @@ export interface Component {
   stop?(): unknown;
 }
 
-/** Work that the app does of its own accord, such as polling. */
+/** Work that runs outside any request, such as polling. */
 export interface BackgroundWork {
   /** Runs once the ports are open. */
   start?(): unknown;

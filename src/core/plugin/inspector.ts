@@ -2,7 +2,7 @@ import type { DescMethod, JsonValue } from "@bufbuild/protobuf";
 import type { WorkerSnapshot } from "../workers/supervision/worker.js";
 import type { OpenApiDocument } from "./openapi-document.js";
 
-/** What an app can say of itself, for a dashboard or a tool to show. Ask after set-up. */
+/** Describes an app, for a dashboard or a tool to show. Use it after set-up. */
 export interface Inspector {
   /** Each method that the program and its plugins serve. */
   methods(): Promise<MethodSummary[]>;

@@ -25,29 +25,29 @@ export interface Page extends Omit<PluginRoute, "handler"> {
 /** What plugins have added with `host.page`. */
 export const pagesKey = createKey<Page[]>("pages");
 
-/** Passes an error to those who listen with `host.onError`. */
+/** Passes an error to the `host.onError` listeners. */
 export const reportErrorKey = createKey<ErrorListener>("error listeners");
 
-/** There if the app serves MCP. Ask for its tools after set-up. */
+/** Provided if the app serves MCP. Read its tools after set-up. */
 export const mcpKey = createKey<{ path: string; toolNames(): ReadonlyMap<DescMethod, string> }>("MCP");
 
 /** The clients that the app has used, oldest first. Absent in production. */
 export const clientsKey = createKey<Set<{ describe(): ClientSummary }>>("clients");
 
-/** There once the ports are open. */
+/** Provided once the ports are open. */
 export const portsKey = createKey<Ports>("ports");
 
 /** One of the `count` processes of a replica. */
 export interface OneProcess {
   readonly index: number;
   readonly count: number;
-  /** The metrics of them all. */
+  /** The summed metrics of all the processes. */
   metrics(): Promise<string>;
-  /** Tells them all that this one has reached a milestone. */
+  /** Tells all the processes that this one has reached a milestone. */
   reach(milestone: string): void;
-  /** How many of those that live have reached it. */
+  /** How many running processes have reached it. */
   reachedBy(milestone: string): number;
 }
 
-/** There if this is one of several processes. */
+/** Provided if this is one of several processes. */
 export const processKey = createKey<OneProcess>("process");

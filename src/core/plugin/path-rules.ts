@@ -7,7 +7,7 @@ interface Rule<T> {
   readonly value: T;
 }
 
-/** Routers differ on which route such a path leads to, so no rule can be said to cover it. */
+/** Marks a path that routers resolve differently, so that no rule reliably covers it. */
 export const ambiguous: unique symbol = Symbol("ambiguous");
 
 /** Values by path pattern, for guards. */
@@ -39,7 +39,7 @@ export class PathRules<T> {
   }
 }
 
-/** The path as the most forgiving router reads it: decoded, in any case, with no `;` parameters or spare slashes. */
+/** The path as the most lenient router reads it: decoded, in lower case, with no `;` parameters or repeated slashes. */
 function loosened(path: string): string {
   // Non-ASCII text stays as its bytes, which cannot fail to decode. `%252e` is `.` to whoever decodes twice.
   const decoded = Buffer.from(path)

@@ -28,7 +28,7 @@ export type ServiceHandlers<S extends DescService> = {
 
 export type Handler = (input: unknown, call: Call) => unknown;
 
-/** A service and its handlers, with their types checked and then forgotten. */
+/** A service and its handlers, with their types erased. */
 export interface Service {
   readonly desc: DescService;
   readonly handlers: object;

@@ -34,7 +34,7 @@ function checkAccess(policy: MethodPolicy): void {
   const required = requirements.filter((field) => policy[field] !== undefined);
   for (const field of required) {
     const names = policy[field];
-    // "Every one of none" would admit anybody.
+    // An empty list would admit everyone.
     if (!Array.isArray(names) || names.length === 0 || names.some((name) => typeof name !== "string" || !name.trim())) {
       throw new TypeError(`${field} must be a list of one or more names, none of them empty`);
     }

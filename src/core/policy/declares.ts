@@ -3,9 +3,9 @@ import { BinaryReader } from "@bufbuild/protobuf/wire";
 import { MethodOptions_IdempotencyLevel as IdempotencyLevel } from "@bufbuild/protobuf/wkt";
 import { registryOf } from "../codec/registry.js";
 
-/** That of both extensions in `cortado/options.proto`. */
+/** The field number of both extensions in `cortado/options.proto`. */
 const optionNumber = 78236;
-/** That of `Policy.idempotent`. */
+/** The field number of `Policy.idempotent`. */
 const idempotentNumber = 12;
 
 /** Whether a service or a method has our option. It needs no generated code, so an app with none loads none. */

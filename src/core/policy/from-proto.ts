@@ -63,7 +63,7 @@ function named<T>(what: string, number: number, names: readonly T[]): T | undefi
   return names[number - 1];
 }
 
-/** A field from a later `options.proto` may be a guard, which must not be passed over. */
+/** An unknown field from a newer `options.proto` may restrict access, so it must not be ignored. */
 function refuseUnknown({ $unknown: [field] = [], $typeName }: Message): void {
   if (field) throw new TypeError(`it sets field ${field.no} of ${$typeName}, ${tooNew}`);
 }

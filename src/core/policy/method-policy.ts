@@ -40,7 +40,7 @@ const requirementGroups = [["roles", "anyRole"], ["permissions", "anyPermission"
 export const requirements = requirementGroups.flat();
 export type Requirement = (typeof requirements)[number];
 
-/** `over` laid on `under`. In the result, `public` is set whenever either says who may call. */
+/** Merges `over` into `under`. In the result, `public` is set whenever either says who may call. */
 export function override(under: MethodPolicy, over: MethodPolicy): MethodPolicy {
   const { authenticated, ...stated } = Object.fromEntries(
     Object.entries(over).filter(([, value]) => value !== undefined),

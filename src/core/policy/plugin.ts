@@ -7,7 +7,7 @@ import { declaresPolicy } from "./declares.js";
 import { Policies } from "./resolve.js";
 import { type PolicySources, policySettings } from "./settings.js";
 
-/** There from the first `afterSetup` hook on. */
+/** Provided before any other `afterSetup` hook runs. */
 export const policiesKey = createKey<Policies>("policies");
 
 /** Works out each method's policy, once every plugin has added its services. Each guard then reads its own part. */

@@ -101,7 +101,7 @@ function disagree(one: MethodPolicy, other: MethodPolicy): boolean {
   return Object.entries(one).some(([field, value]) => (stated[field as keyof MethodPolicy] ?? value) !== value);
 }
 
-/** What a method takes from its service. A stream may last as long as it likes, and a tool takes one request. */
+/** What a method inherits from its service. A stream inherits no timeout, and a tool must take one request. */
 function applicable(policy: MethodPolicy, method: DescMethod): MethodPolicy {
   const { methodKind } = method;
   if (policy === none || inheritsIdempotent(method)) return policy;

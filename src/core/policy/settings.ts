@@ -16,7 +16,7 @@ export interface PolicyOptions {
   timeoutsMs?: Readonly<Record<string, number>>;
 }
 
-/** Every option that has a say in a policy. */
+/** Every option that contributes to a policy. */
 export interface PolicySources extends PolicyOptions {
   auth?: { public?: readonly string[]; overrides?: Readonly<Record<string, unknown>> };
   shedding?: { priorities?: Readonly<Record<string, Priority>> };

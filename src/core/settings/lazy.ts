@@ -1,7 +1,7 @@
 import { closeSync, openSync } from "node:fs";
 import { devNull } from "node:os";
 
-/** Node opens the imports of a module side by side. */
+/** Node opens a module's imports concurrently, so a load needs several file descriptors. */
 const spareDescriptors = 16;
 
 /**

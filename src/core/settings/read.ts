@@ -80,7 +80,7 @@ export function variableOf({ name, aliases = [] }: Setting<unknown>, env: Enviro
   return [name, ...aliases].find((variable) => unquoted(env[variable] ?? "") !== "");
 }
 
-/** Text with more quotes inside, such as `"a" or "b"`, means its own. */
+/** Strips enclosing quotes, unless there are more inside, as in `"a" or "b"`. */
 function unquoted(text: string): string {
   return /^\s*(?:"[^"]*"|'[^']*')\s*$/.test(text) ? bare(text) : text.trim();
 }

@@ -1,4 +1,4 @@
-// Where a feature that needs a store meets the one that provides it.
+// The keys through which one feature provides a store to another.
 import { createKey, type Key } from "../call/key.js";
 import type { Limiter, NamedQuota } from "./limiter.js";
 import type { Locker } from "./locker.js";

@@ -23,7 +23,7 @@ export class Deadline {
   constructor(timeoutMs: number, target: { expire(): void }) {
     this.#target = target;
     this.#dueMs = performance.now() + timeoutMs;
-    // A test's fake timers can only run out a timer that exists.
+    // Fake timers in a test can only advance a timer that exists.
     if (timeoutMs <= sweepMs || setTimeout !== realSetTimeout) this.#arm(timeoutMs);
     else {
       this.#index = Deadline.#unarmed.push(this) - 1;
@@ -52,10 +52,10 @@ export class Deadline {
   static #armAll(): void {
     Deadline.#sweep = undefined;
     const nowMs = performance.now();
-    // One at a time, since running one out may cancel another.
+    // One at a time, since one expiry may cancel another deadline.
     for (let deadline = Deadline.#unarmed.pop(); deadline; deadline = Deadline.#unarmed.pop()) {
       deadline.#index = -1;
-      // After a blocked event loop, a new timer would fire behind the call's own, and let it go on past its deadline.
+      // After a blocked event loop, a new timer would fire after the handler's own timers, and the call would overrun.
       if (deadline.#dueMs <= nowMs) deadline.#target.expire();
       else deadline.#arm(deadline.#dueMs - nowMs);
     }

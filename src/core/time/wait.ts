@@ -35,7 +35,7 @@ export function finishesWithin(limitMs: number, work: Promise<unknown>): Promise
 
 /**
  * Waits until `isDone`, or until `deadlineMs` since the epoch, and resolves to whether it is done. Shutdown polls so
- * that calls and connections need not announce their ends.
+ * that calls and connections need no end events.
  */
 export async function pollUntil(isDone: () => boolean, deadlineMs: number, everyMs = 5): Promise<boolean> {
   while (!isDone()) {

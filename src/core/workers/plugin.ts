@@ -5,7 +5,7 @@ import { lockerKey } from "../stores/keys.js";
 import { type WorkersOptions, workerSettings } from "./settings.js";
 import type { Supervisor } from "./supervision/supervisor.js";
 
-/** There after set-up, if this process has any worker to run. */
+/** Provided after set-up, if this process has a worker to run. */
 export const supervisorKey = createKey<Supervisor>("supervisor");
 
 /** Runs the workers that the program and its plugins have added. */

@@ -1,10 +1,10 @@
 import { setImmediate } from "node:timers/promises";
 import { Timer } from "../time/timer.js";
 
-/** The longest that a source which is always ready may keep the event loop to itself. */
+/** The longest that a source which is always ready may block the event loop. */
 const turnMs = 10;
 
-/** Reads an iterable with time limits. A read that is given up stays pending, so its item goes to the next one. */
+/** Reads an iterable with time limits. A read that times out stays pending, so the next read gets its item. */
 export class Reader<T> {
   readonly #iterator: AsyncIterator<T> | Iterator<T>;
   #pending = false;

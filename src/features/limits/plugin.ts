@@ -46,7 +46,7 @@ function limitMethods(host: PluginHost, sheddingIsChosen: boolean): void {
 async function limitProcess(host: PluginHost, settings: LimitSettings): Promise<void> {
   const { rateLimit } = await import("./rate/rate-limit.js");
   const perSecond = settings.rateLimitPerSecond;
-  // A quota is a whole number, so a fraction stretches the window.
+  // A quota is a whole number, so a fractional rate gets a longer window.
   const limit = Math.ceil(perSecond);
   const quota = { limit, windowMs: (limit / perSecond) * 1000, burst: settings.rateLimitBurst || limit };
   host.use(rateLimit({ ...quota, name: "process", key: "global", headers: false }), "rateLimit");

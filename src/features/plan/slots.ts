@@ -1,6 +1,6 @@
 import type { AnyBuilder, AnyDatum } from "./builder.js";
 
-/** A datum's place in a plan. Its index is where a run keeps its value. */
+/** A datum's node in a plan's graph. Its index is where a run keeps its value. */
 export interface Slot {
   readonly index: number;
   readonly datum: AnyDatum;

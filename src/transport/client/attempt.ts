@@ -16,7 +16,7 @@ import { RequestSender } from "./request-sender.js";
 import type { RequestStream } from "./requests.js";
 import type { ResponseSource, ResponseStream } from "./responses.js";
 
-/** Enough for the next messages to be at hand. Past it, a reader that is behind gives the server no more room. */
+/** The read-ahead limit. Past it, the server's window stays closed until the reader catches up. */
 const readAheadBytes = 64 * 1024;
 
 /** What every attempt at one call needs. */

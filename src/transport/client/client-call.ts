@@ -36,7 +36,7 @@ export class ClientCall extends Scope {
   hasHeaders = false;
   /** Set when no other attempt may follow, such as once the caller has had a message. */
   committed = false;
-  /** Set when the failure is the caller's own doing, and so says nothing of the server. */
+  /** Set when the caller caused the failure, so that it does not count against the server. */
   failedByCaller = false;
   /** The current call's deadline, if this one is bound by it. */
   inheritedDeadlineMs = Number.POSITIVE_INFINITY;

@@ -16,7 +16,7 @@ export class Inbox implements GzipOwner {
   readonly #maxBytes: number;
   #splitter: FrameSplitter;
 
-  /** Those with the same `peer` share their turns at inflating. */
+  /** Calls with the same `peer` count as one owner in the fair queue for decompression. */
   constructor(call: Call, { maxReceiveBytes }: Messages, peer: object) {
     this.peer = peer;
     this.#call = call;

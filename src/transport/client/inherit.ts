@@ -11,7 +11,7 @@ import type { ClientCall } from "./client-call.js";
 /** Timers are not exact, and the server's may fire just before ours. */
 const slackMs = 25;
 
-/** Carries on who and what the current call is for, even after it has ended. */
+/** Copies the parent's principal, tenant and log context, even if it has ended. */
 export function inheritContext(call: ClientCall, parent: Call): void {
   call.principal = parent.principal;
   call.tenant = parent.tenant;
@@ -23,7 +23,7 @@ export function inheritContext(call: ClientCall, parent: Call): void {
 export function inheritTrace(call: ClientCall): void {
   const { metadata } = call;
   const carrier = injectTraceContext();
-  // The carrier names the trace ID apart only if `traceparent` does not hold it.
+  // The carrier has a separate trace ID only if it differs from the one in `traceparent`.
   call.traceId = carrier[traceIdHeader] ?? carrier.traceparent?.slice(3, 35) ?? "";
   if (metadata.find("traceparent") !== undefined) return;
   for (const name in carrier) {

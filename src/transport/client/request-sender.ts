@@ -19,7 +19,7 @@ export class RequestSender implements GzipOwner {
   readonly #stream: ChannelCall;
   #wake: (() => void) | undefined;
 
-  /** Those with the same `peer` share their turns at compressing. */
+  /** Calls with the same `peer` count as one owner in the fair queue for compression. */
   constructor(call: ClientCall, messages: Messages, stream: ChannelCall, peer: object) {
     this.peer = peer;
     this.#call = call;
@@ -35,7 +35,7 @@ export class RequestSender implements GzipOwner {
       this.#stream.end(only);
       this.#call.onHalfClose?.();
     } catch (error) {
-      // Once the server has answered, its status counts, and not what became of a request that it no longer wants.
+      // Once the server has sent its status, a failure to send is ignored.
       if (!this.closed) throw error;
     }
   }

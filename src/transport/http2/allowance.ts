@@ -1,6 +1,6 @@
 import { ConnectionError, ErrorCode } from "./protocol.js";
 
-/** How much of one kind of waste a peer may cause: a burst, which time and useful work give back. */
+/** Limits one kind of wasteful frame from a peer. Time and useful frames refill it. */
 export class Allowance {
   readonly #burst: number;
   readonly #perSecond: number;

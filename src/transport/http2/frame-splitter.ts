@@ -2,7 +2,7 @@ import { ConnectionError, ErrorCode, frameHeadBytes, maxPayloadBytes } from "./p
 
 /** Finds the frames in a connection's bytes. They stay where they are: only one that two chunks share is copied. */
 export class FrameSplitter {
-  /** Gets the place of a frame's head, and of its end. */
+  /** Gets the offsets at which a frame starts and ends. */
   readonly #sink: { frame(bytes: Buffer, start: number, end: number): void };
   #preface: string;
   /** Room for the head of a split frame, or once that is known, for all of it. */

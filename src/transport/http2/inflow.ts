@@ -8,14 +8,14 @@ export interface InflowListener {
 
 export interface InflowOwner<Listener> {
   /**
-   * Is told what is held after each change, and returns how far the peer may send ahead of the listener. `listener` is
-   * absent once the body is over.
+   * Called after each change with the buffered bytes. Returns the receive window. `listener` is absent once the body
+   * has ended.
    */
   windowFor(unreadBytes: number, listener: Listener | undefined, isFlowing: boolean): number;
   onBodyEnd(listener: Listener): void;
 }
 
-/** The peer's side of one stream. The peer gets room for more only as the listener takes what has come. */
+/** The receiving half of one stream. Its window reopens only as the listener consumes data. */
 export class Inflow<Listener extends InflowListener> {
   /** Whether the peer has ended its side of the stream. */
   ended = false;
@@ -37,7 +37,7 @@ export class Inflow<Listener extends InflowListener> {
     this.#owner = owner;
   }
 
-  /** Counts what a frame brings. Gives the code to reset the stream with, if the peer had no right to send it. */
+  /** Accounts for a received frame. Returns an error code to reset the stream with, if the frame breaks the protocol. */
   admit(bytes: number, windowBytes: number, endsStream: boolean): number | undefined {
     if (this.ended) return ErrorCode.StreamClosed;
     this.#credit -= windowBytes;
@@ -81,7 +81,7 @@ export class Inflow<Listener extends InflowListener> {
     this.settle();
   }
 
-  /** Drops what has come and what will. `isReset` says that the peer needs no more room. */
+  /** Drops buffered and future data. After a reset, no more WINDOW_UPDATE is sent. */
   discard(isReset: boolean): void {
     this.#state = "discarding";
     this.#listener = this.#unread = undefined;
@@ -89,7 +89,7 @@ export class Inflow<Listener extends InflowListener> {
     this.settle();
   }
 
-  /** Gives the peer the room that the owner allows, and tells the owner of the body's end. */
+  /** Sends the WINDOW_UPDATE that the owner allows, and reports the end of the body. */
   settle(): void {
     const listener = this.#listener;
     const unreadBytes = this.#unread?.length ?? 0;

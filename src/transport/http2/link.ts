@@ -3,7 +3,7 @@ import type { Socket } from "node:net";
 import { ReceiveWindow } from "./receive-window.js";
 import { Sender } from "./sender.js";
 
-/** Has the links that have frames write them once in each turn of the event loop. */
+/** Flushes each link that has frames, once in each turn of the event loop. */
 export class FlushQueue {
   #due: Link[] = [];
   // Bound here, or each flush would run as part of whichever call came first, and keep it alive.
@@ -46,7 +46,7 @@ export class Link {
   #isPaused = false;
   #isOpen = true;
   #listeners: WriteListener[] = [];
-  /** Those of the write that the socket has not yet taken whole. */
+  /** The listeners of the write in progress. */
   #writing: WriteListener[] | undefined;
 
   constructor(socket: Socket, options: LinkOptions) {

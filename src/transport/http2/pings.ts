@@ -22,7 +22,7 @@ export class Pings {
   readonly #keepalive: Keepalive;
   readonly #peer: PingHost;
   #serial = 0;
-  /** Those who wait for the ping that is out, and for the one after it. */
+  /** The callbacks for the ping in flight, and for the next one. */
   #waiting: (() => void)[] | undefined;
   #next: (() => void)[] | undefined;
   /** While keepalive is dormant: starts it again, outside the async context of the call that needs it. */

@@ -3,11 +3,11 @@ import { defaultWindowBytes, SettingId } from "./protocol.js";
 
 /** Flow control for what one connection receives: its own window, and the one that each stream starts with. */
 export class ReceiveWindow {
-  /** What a stream gets whose reader may take all that it can. */
+  /** The stream window when there is no memory pressure. */
   readonly fullStreamBytes: number;
   /** The initial window that we sent last. */
   streamBytes: number;
-  /** The largest initial window that the peer may still be going by. */
+  /** The largest initial window that the peer may still be using. */
   enforcedStreamBytes: number;
   readonly #frames: FrameWriter;
   readonly #connectionBytes: number;

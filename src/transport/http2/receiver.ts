@@ -8,9 +8,9 @@ import type { Outflow } from "./sender.js";
 import type { PeerSettings } from "./settings.js";
 import type { StreamTable } from "./stream-table.js";
 
-/** A smaller DATA frame or window is work for next to nothing. */
+/** A smaller DATA frame or window update counts as overhead. */
 const worthwhileBytes = 1024;
-/** SETTINGS can touch every stream, so it takes more of the allowance than other frames. */
+/** SETTINGS can touch every stream, so it costs more tokens than other frames. */
 const settingsCost = 10;
 
 interface FlowControlled {
@@ -26,7 +26,7 @@ export interface Endpoint<Stream extends FlowControlled> {
 
 /** What a client and a server do alike about each frame: flow control, settings, pings, and limiting floods. */
 export abstract class BaseReceiver<Stream extends FlowControlled> implements FrameListener {
-  /** Frames that move no call forward. Those that do, in either direction, earn more of them. */
+  /** Limits frames that make no progress on a call. Useful frames, in either direction, refill it. */
   protected readonly overhead: Allowance;
   protected readonly link: Link;
   protected readonly streams: StreamTable<Stream>;

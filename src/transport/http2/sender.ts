@@ -16,7 +16,7 @@ export interface OutflowOwner {
   onSent(): void;
 }
 
-/** Our side of one stream, as the `Sender` keeps it. */
+/** The sending half of one stream, as the `Sender` keeps it. */
 export class Outflow {
   readonly id: number;
   readonly owner: OutflowOwner;

@@ -32,7 +32,7 @@ export function chooseTools(
       listed.has(fullName(method)) ||
       (policies.get(method)?.tool ?? (listed.has(fullName(method.parent)) && !streamsIn(method))),
   );
-  // To choose a service is not to publish what its API docs hide.
+  // Listing a service does not expose the methods that its API docs hide.
   const hidden = wanted.filter((one) => !isVisible(one) && !listed.has(fullName(one)) && !declaredPolicy(one).tool);
   if (hidden.length > 0) {
     const methods = hidden.map(fullName).join(", ");

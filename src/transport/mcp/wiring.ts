@@ -63,7 +63,7 @@ export function setUpMcp(host: PluginHost, config: Config): void {
   });
 }
 
-/** The server takes its path ahead of the app's own routes, which must not go quiet in silence. */
+/** The MCP path takes precedence over the app's own routes, so a conflict is reported. */
 async function checkPath(host: PluginHost, path: string): Promise<void> {
   const advice = "give mcp() another path";
   if (host.require(pagesKey).some(({ pattern }) => pattern.path === path)) {

@@ -30,7 +30,7 @@ export class ByteQueue {
     if (this.#end + chunk.length > this.#buffer.length) {
       const needed = length + chunk.length;
       let size = expected >= needed ? expected : Math.max(needed, length * 2);
-      // Saying so costs a sender nothing, so it earns room for at most four times what has come.
+      // A sender can declare any length, so at most four times the received bytes are allocated.
       while (size > needed * 4) size = Math.ceil(size / 4);
       const grown = Buffer.allocUnsafe(size);
       this.#buffer.copy(grown, 0, this.#start, this.#end);

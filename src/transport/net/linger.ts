@@ -17,7 +17,7 @@ export function lingeringClose(socket: Socket, patience: Patience): void {
   whenQuiet(socket, patience, () => socket.destroy());
 }
 
-/** Calls `done` when patience runs out, unless the socket closes first. Returns the way to stop waiting. */
+/** Calls `done` when the peer goes quiet or the periods run out, unless the socket closes. Returns a cancel function. */
 export function whenQuiet(socket: Socket, { periodMs, leastBytes, periods }: Patience, done: () => void): () => void {
   let bytesRead = socket.bytesRead;
   let left = periods;

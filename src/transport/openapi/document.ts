@@ -24,13 +24,13 @@ export interface DocumentOptions {
   policyOf(method: DescMethod): MethodPolicy;
   /** The `google.api.visibility` labels whose declarations are shown. */
   visibility: readonly string[];
-  /** Hears of an option that cannot be honoured. */
+  /** Called for an option that is not supported. */
   warn(message: string): void;
 }
 
 const standardMethods = new Set(["get", "put", "post", "delete", "options", "head", "patch", "trace"]);
 
-/** Describes every visible method that has an HTTP rule. What the protos' options say wins over what we work out. */
+/** Describes every visible method that has an HTTP rule. The protos' options override the inferred values. */
 export function buildDocument(options: DocumentOptions): OpenApiDocument {
   const { title, version, rules, protoNames, sse, securityOf, policyOf, visibility, warn } = options;
   const schemas = new Schemas(protoNames, visibleTo(visibility));
@@ -106,7 +106,7 @@ function tagOf(service: DescService): Schema {
   return merge({ name: service.typeName, description: commentOf(service) }, declaredTag(service));
 }
 
-/** Mends what options may leave invalid: a response with no description, or a parameter of another of the method's paths. */
+/** Fixes what options may leave invalid: a response with no description, or a parameter of the method's other paths. */
 function completed(operation: Schema, pathNames: readonly string[]): Schema {
   const responses = Object.entries(operation.responses as Record<string, Schema>).map(([status, response]) => [
     status,

@@ -57,7 +57,7 @@ export class DecodeBudget {
     }
   }
 
-  /** A caller who hangs up frees nothing while the handler still works on its request. */
+  /** Keeps a cancelled call's share counted until its handler settles. */
   holdFor(call: Call, handler: unknown): void {
     const share = this.#held > 0 && handler instanceof Promise && this.#shares.get(call);
     if (share) share.handler = handler as Promise<unknown>;

@@ -139,7 +139,7 @@ export class Endpoint {
   readonly #answer: Interceptor = (call, next) =>
     next().then((result) => {
       const isObject = typeof result === "object" && result !== null;
-      // An interceptor that only looks on may return anything, such as the array of `Promise.all([next(), audit()])`.
+      // An observing interceptor may return anything, such as the array of `Promise.all([next(), audit()])`.
       if (call.response !== undefined && (!isObject || Array.isArray(result) || result === call.response))
         return result;
       if (!this.streamsOut) return this.#reply(call, result);

@@ -4,8 +4,8 @@ import type { Call } from "../../core/call/call.js";
 import { isThenable } from "../../core/call/guard.js";
 
 /**
- * Waits that an abort cuts short. `Promise.race` against one long-lived promise would keep every message of a stream
- * alive, so one listener serves all the waits, which come one at a time.
+ * Makes waits that reject on an abort. `Promise.race` against one long-lived promise would keep every message of a
+ * stream alive, so one listener serves all the waits, which come one at a time.
  */
 function abortableWaits(call: Call): <T>(wait: Promise<T>) => Promise<T> {
   let cutShort: ((reason: Error) => void) | undefined;

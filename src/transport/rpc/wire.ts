@@ -4,8 +4,8 @@ import type { MessageInit } from "../../core/codec/codec.js";
 import type { Status } from "../../core/errors/status-error.js";
 
 /**
- * A protocol's side of one RPC. A method that blames the client throws a `StatusError`; any other throw is our fault and
- * reaches the client as `Internal`.
+ * A protocol's side of one RPC. Its methods throw a `StatusError` for a client error. Any other throw reaches the
+ * client as `Internal`.
  */
 export interface Wire {
   /** Reads the one request of a unary or server-streaming method. `receiver` may be called in any async context. */
@@ -20,6 +20,6 @@ export interface Wire {
   sendHeaders(): void;
   /** Ends the response, with a failure or without. If it throws, it is called again with `Internal`. */
   finish(failure: Status | undefined): void;
-  /** Breaks the response off, when not even that can be sent. */
+  /** Resets the response, when no status can be sent. */
   reset(): void;
 }

@@ -28,7 +28,7 @@ export interface Http2Session {
   close(): void;
   /** Whether requests that crossed the GOAWAY may still arrive, and will be served. */
   readonly awaitsLateRequests?: boolean;
-  /** Cuts off the calls, and returns true, if there are WebSockets to spare. */
+  /** If the session has WebSockets, resets its other streams and returns true. */
   expire?(): boolean;
   destroy(): void;
 }
@@ -55,7 +55,7 @@ export class Connection {
   #isEnded = false;
   /** Whether it was closed between HTTP/1.1 requests, which a pooling client may not notice until it needs it again. */
   #wasIdle = false;
-  /** How much of what we have written the peer is known to have read. */
+  /** The bytes written that the peer is known to have read. */
   #confirmedBytes = 0;
 
   constructor(socket: Socket, { ages, budget, log }: ConnectionOptions) {
@@ -100,7 +100,7 @@ export class Connection {
     for (const exchange of this.#http1) exchange.closeAfterResponse();
   }
 
-  /** A GOAWAY may cross a request on its way, unless it is sent while the proxy waits for an answer. */
+  /** Delays GOAWAY until the proxy is waiting for a response, so that it cannot race with a new request. */
   closeAfterNextRequest(): void {
     this.stopKeepAlive();
     this.#nextRequestIsLast = true;
@@ -116,7 +116,7 @@ export class Connection {
     }
   }
 
-  /** The one way to close gracefully, in both HTTP versions. A peer that is cut off for a fault gets only a moment. */
+  /** Closes gracefully, in both HTTP versions. After a protocol error it lingers for one period only. */
   end(isFault = false): void {
     if (this.#isEnded) return;
     this.#isEnded = true;
@@ -150,7 +150,7 @@ export class Connection {
     this.#socket.destroy();
   }
 
-  /** Less than this fits into the peer's own kernel buffer, where a reset does not reach it. */
+  /** Up to `stalledBytes` fit in the peer's kernel buffer, where a TCP reset does not discard them. */
   get mayHaveUnread(): boolean {
     return this.#socket.bytesWritten - this.#confirmedBytes > limits.stalledBytes;
   }

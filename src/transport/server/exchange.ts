@@ -7,12 +7,12 @@ import type { Account } from "./memory/account.js";
 /** Lower-case names. The exchange may change the object it is given. */
 export type OutgoingHeaders = Record<string, string | string[] | number>;
 
-/** What a reader keeps until more comes, such as half a message. */
+/** The incomplete data that a reader has buffered, such as half a message. */
 export interface PartialItem {
   readonly heldBytes?: number | undefined;
-  /** Room that has been allocated for the rest. */
+  /** The capacity already allocated for the rest. */
   readonly spareBytes?: number | undefined;
-  /** The most that must still come. */
+  /** An upper bound on the bytes still to come. */
   readonly missingBytes?: number | undefined;
 }
 
@@ -26,7 +26,7 @@ export interface BodyListener extends PartialItem {
   end(): void;
 }
 
-/** What a WebSocket library takes a connection over with. */
+/** The arguments of Node's `upgrade` event, for a WebSocket library. */
 export interface Upgrade {
   readonly request: IncomingMessage;
   readonly socket: Duplex;
@@ -113,12 +113,12 @@ export function addHeader(headers: OutgoingHeaders, name: string, value: string)
   else headers[name] = earlier === undefined ? value : `${earlier}, ${value}`;
 }
 
-/** By itself Node's client names no agent. */
+/** Node's HTTP/2 client sends no user agent by default. */
 const nodeClients = /^$|node|connect-es/i;
 
 /**
- * To cancel, Node's HTTP/2 client ends its body cleanly and then resets the stream. So an ambiguous end from such a
- * client counts only after a round trip, which other clients are spared.
+ * To cancel, Node's HTTP/2 client ends its body cleanly and then resets the stream. So for that client alone, an
+ * ambiguous end of the body is accepted only after a ping's round trip.
  */
 export function resetMayFollow(exchange: Exchange, listener: BodyListener | undefined): boolean {
   return listener?.endIsAmbiguous === true && nodeClients.test(headerOf(exchange, "user-agent") ?? "");

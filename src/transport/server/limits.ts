@@ -15,12 +15,12 @@ export const limits = {
   /** How long a client may be silent after its answer, or after our close, before we stop waiting for it. */
   lingerMs: 2000,
   /**
-   * How long a client may take nothing of a whole response that is larger than `stalledBytes`, and how long
-   * it gets for the rest of an aborted stream.
+   * How long a client may stall on a non-streamed response that is larger than `stalledBytes`, and how long it gets to
+   * read the rest of an aborted stream.
    */
   stalledMs: 60_000,
   stalledBytes: 16 * 1024,
-  /** In HTTP/2, less than this in half that time counts as nothing. */
+  /** In HTTP/2, less progress than this in half of `stalledMs` counts as a stall. */
   leastProgressBytes: 1024,
   /** What a client may send ahead of the handler, on one stream and on one connection. */
   streamWindowBytes: 256 * 1024,
@@ -34,7 +34,7 @@ export const limits = {
   /** Cancellations on one HTTP/2 connection, and likewise frames that carry nothing: at once, and then per second. */
   resetBurst: 10_000,
   resetsPerSecond: 1000,
-  /** How many times over we wait for a client that keeps sending after its answer, or after our close. */
+  /** The most periods of `lingerMs` to wait for a client that keeps sending after its response, or after our close. */
   lingerPeriods: 15,
   /** Streams and large bodies that one app compresses at once. */
   encoders: 128,

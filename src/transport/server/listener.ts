@@ -29,7 +29,7 @@ export class Listener {
   readonly #server: Server;
   readonly #http1: Http1Server;
   readonly #connections = new Set<Connection>();
-  /** What lies under TLS. A socket is here from before its handshake, and so before it has a connection. */
+  /** The TCP sockets under TLS, including those still in their handshake, which have no `Connection` yet. */
   readonly #rawSockets = new Set<Socket>();
   #keepAlive = true;
   #accepting = true;
@@ -47,7 +47,7 @@ export class Listener {
     return (this.#server.address() as AddressInfo).port;
   }
 
-  /** Listens on a Unix socket. Its peers are on this machine, so they get the address that a proxy is trusted by. */
+  /** Listens on a Unix socket. Its peers get the loopback address, so that `TRUSTED_PROXIES=loopback` covers them. */
   async listenAt(path: string): Promise<void> {
     await this.#bind({ path });
     this.#server.prependListener("connection", (socket) => {
@@ -60,13 +60,13 @@ export class Listener {
     this.#server.on("error", (err) => this.#options.log.error({ err }, "could not accept a connection"));
   }
 
-  /** Keeps serving, but lets pooling proxies lose their HTTP/1.1 connections before the port closes. */
+  /** Keeps serving, but closes each HTTP/1.1 connection after its next response, to empty the pools of proxies. */
   stopKeepAlive(): void {
     this.#keepAlive = false;
     for (const connection of this.#connections) connection.stopKeepAlive();
   }
 
-  /** Closes the port under a proxy that is still sending, and serves the requests that are already on their way. */
+  /** Closes the port while a proxy is still sending, and serves the requests in flight. */
   async windDown(deadlineMs: number): Promise<void> {
     const stepEndMs = (): number => Math.min(deadlineMs, Date.now() + windDownStepMs);
     await this.#closePortWhenQuiet(stepEndMs());
@@ -99,8 +99,8 @@ export class Listener {
   }
 
   /**
-   * Closing a port resets the connections that the kernel has queued, and Node takes only one of them in each turn of
-   * the event loop. So they are set aside unserved, which keeps turns short, until no more come.
+   * Closing a port resets the connections in the kernel's backlog, and Node accepts only one in each turn of the event
+   * loop. So until the backlog is empty they are accepted but not served, which keeps the turns short.
    */
   async #closePortWhenQuiet(endMs: number): Promise<void> {
     const waiting: Socket[] = [];

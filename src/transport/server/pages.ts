@@ -15,7 +15,7 @@ const stallLimitMs = 60_000;
 /** How long shutdown waits for streamed pages to end. */
 const stopLimitMs = 2000;
 
-/** Serves what `host.page` adds: answers that are no calls, such as probes, `/metrics` and the dashboard. */
+/** Serves what `host.page` adds: requests that bypass the interceptors, such as probes, `/metrics` and the dashboard. */
 export const pagesPlugin: Plugin = definePlugin({
   name: "cortado:pages",
   setup(host) {

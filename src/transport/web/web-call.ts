@@ -31,7 +31,7 @@ export class WebCall {
   readonly requestId: string;
   readonly response: ResponseWriter;
   hono: HonoState | undefined = undefined;
-  /** Kept for `LightRequest.of`, which is not loaded with this file. */
+  /** The cache of `LightRequest.of`. Typed loosely, since that class is loaded on demand. */
   request: object | undefined = undefined;
   /** What middleware has added to a response that an error then replaces. */
   errorHeaders: OutgoingHeaders | undefined = undefined;

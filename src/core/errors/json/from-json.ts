@@ -54,7 +54,7 @@ export function errorFromJson(json: unknown, options: FromJsonOptions = {}): App
     };
     const status = Code[(code ?? "Internal") as keyof typeof Code];
     const shown = isData(node.public) && isText(node.public.message) ? node.public.message : undefined;
-    // A wrapper goes by the type name of its cause, but is not of its class.
+    // A wrapper has its cause's type name, but not its class.
     const wraps = options.cause?.name === type && message.includes(options.cause.message);
     const error =
       shown === message

@@ -79,7 +79,7 @@ export function logging(options: AccessLogOptions = {}): Interceptor {
     const more = durationField?.(durationMs);
     if (!durationField) members += line.beforeDuration + millisecondsText(durationMs);
     if (failed) {
-      // The stack of a caller's mistake costs more than the rest of the call, and tells nobody anything.
+      // A client error's stack is useless, and costs more than the rest of the call.
       const stack = defaultLevelOf(code, false) === "error" || (call.kind !== "client" && isUnexpected(error));
       members += `,"err":${JSON.stringify(serializeError(error, { stack }))}`;
     }

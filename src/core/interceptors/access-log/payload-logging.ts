@@ -52,7 +52,7 @@ function contentOf(prefix: string, desc: DescMessage, message: Message, maxBytes
     const text = JSON.stringify(content);
     const bytes = Buffer.byteLength(text);
     if (bytes <= maxBytes) return { [`${prefix}.content`]: content };
-    // It stops before a character that does not fit whole.
+    // `encodeInto` never splits a character.
     const { read } = new TextEncoder().encodeInto(text, new Uint8Array(maxBytes));
     return { [`${prefix}.content`]: text.slice(0, read), [`${prefix}.truncated`]: true, [`${prefix}.bytes`]: bytes };
   } catch {

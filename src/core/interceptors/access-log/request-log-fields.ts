@@ -8,7 +8,7 @@ import { isRedacted, redacted } from "./message-json.js";
 /** Chooses the log fields to take from a request message. */
 export type Pick = (request: Message, call: Call) => LogFields | undefined;
 
-/** The value is the caller's, and it goes on every line of the call. */
+/** Bounded, since the value comes from the caller and goes on every line of the call. */
 const maxLength = 256;
 
 /**

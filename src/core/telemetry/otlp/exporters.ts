@@ -18,7 +18,7 @@ const flushLimitMs = 3000;
 const suffixes = { grpc: "grpc", "http/protobuf": "proto", "http/json": "http" } as const;
 const nouns = { traces: "spans", metrics: "metrics", logs: "logs" } as const;
 
-// Each is spelt out, so that a bundler finds it.
+// Each import is a literal, so that bundlers find it.
 const classes = {
   traces: {
     grpc: async () => (await import("@opentelemetry/exporter-trace-otlp-grpc")).OTLPTraceExporter,

@@ -77,7 +77,7 @@ export function besideSentry(sentry: TracerProvider, own: TracerProvider | undef
         const [outer, parent] = [trace.getSpan(scope), standardParentIn(scope)];
         const ownScope = parent ? trace.setSpan(scope, parent) : trace.deleteSpan(scope);
         const startOwn = (): Span | undefined => ownTracer?.startSpan(name, options, ownScope);
-        // Beneath a span that is ours alone, Sentry has nothing to send.
+        // Under a parent that only our provider records, Sentry has nothing to send.
         const theirs =
           outer && counterparts.get(outer) === outer ? undefined : theirTracer.startSpan(name, options, scope);
         const ours = theirs?.isRecording() ? withIds(theirs.spanContext(), startOwn) : startOwn();

@@ -20,7 +20,7 @@ export const tracingPlugin = ({ tracerProvider: given }: TracingOptions, config:
     async setup(host, { traceHeaderName }) {
       const taps = new Set<SpanTap>();
       let owner: Owner;
-      // Tracing starts once, but a tap may still give a reason to an app that had none.
+      // Tracing starts once, but a later tap may turn it on in an app that had it off.
       const start = async (): Promise<Owner> => {
         owner ??= await (await import("./start.js")).startTracing({ host, config, given, traceHeaderName, taps });
         return owner;

@@ -14,7 +14,7 @@ export const fromMetadata: TextMapGetter<Metadata> = {
 
 export const intoMetadata: TextMapSetter<Metadata> = {
   set(metadata, name, value) {
-    // Context that cannot travel is no reason to fail the call.
+    // A propagation error must not fail the call.
     if (isMetadataName(name.toLowerCase()) && isMetadataValue(value)) metadata.set(name, value);
   },
 };

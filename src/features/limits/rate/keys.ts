@@ -6,7 +6,7 @@ type KeyFunction = Exclude<RateLimitKey, string>;
 export function keyFunction(key: RateLimitKey, apiKeyHeader: string | undefined): KeyFunction {
   if (typeof key === "function") return key;
   const header = apiKeyHeader === undefined ? undefined : checkHeaderName("header", apiKeyHeader);
-  // Leaving out one's identity must not be a way round the limit, so such a call is counted by its address.
+  // A call with no identity is counted by its IP address, so that omitting one does not evade the limit.
   const ip = (call: Call): string => `ip:${networkOf(call.clientIp ?? "")}`;
   const functions = {
     ip,

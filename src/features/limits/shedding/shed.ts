@@ -80,7 +80,7 @@ export function shedding(options: ShedOptions, registry: Registry | undefined): 
   // A stream holds no permit. No event says that a web response has become one, so they are polled once a window.
   const webPermits = new Set<WebPermit>();
   const release = (permit: WebPermit): boolean => {
-    // The tables that a set leaves behind as it rehashes would keep ended calls alive until a full collection.
+    // Not a `Set`, whose old hash tables would keep ended calls alive until a full GC.
     permit.call = undefined;
     return webPermits.delete(permit);
   };

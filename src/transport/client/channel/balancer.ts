@@ -4,7 +4,7 @@ import type { ClientConnection } from "../connection/connection.js";
 import { backgroundTimer } from "./background.js";
 import { Subchannel, type SubchannelHost } from "./subchannel.js";
 
-/** How long an address has to itself before the next is tried beside it (RFC 8305). */
+/** How long to wait for one address before also trying the next (RFC 8305). */
 const attemptDelayMs = 250;
 
 /** The subchannels to one address. */
@@ -117,7 +117,7 @@ export class Balancer {
   }
 }
 
-/** So that a family that is broken costs one attempt, and not one for each of its addresses. */
+/** Alternates IPv6 and IPv4 (RFC 8305), so that a broken family delays connecting by only one attempt. */
 function interleaveFamilies(addresses: readonly Address[]): Address[] {
   const isIpv6 = (address: Address | undefined): boolean =>
     !!address && "host" in address && address.host.includes(":");

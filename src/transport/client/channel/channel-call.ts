@@ -51,7 +51,7 @@ export class ChannelCall implements Waiter, ResponseListener {
     return this.#stream.write(frame);
   }
 
-  /** A lone request is kept whatever its size, since the caller holds it anyway. */
+  /** A single request is buffered for a retry whatever its size, since the caller holds it anyway. */
   end(frame?: Buffer): void {
     this.#isEnded = true;
     if (frame) this.#frames?.push(frame);

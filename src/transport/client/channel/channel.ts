@@ -62,7 +62,7 @@ export class Channel implements ResolverListener, SubchannelHost {
     if (--this.#users === 0) this.#timer?.unref();
   }
 
-  /** The waiter is told at once, or later unless it is cancelled. */
+  /** Gives the waiter a connection or a failure, now or later, unless it is cancelled first. */
   request(waiter: Waiter): void {
     const connection = this.#waiting.size === 0 ? this.#balancer.pick() : undefined;
     if (connection) waiter.onConnection(connection);

@@ -21,7 +21,7 @@ export interface SubchannelHost {
 /** Keeps one connection to one address, from `start` to `stop`, and makes a new one whenever that ends. */
 export class Subchannel implements HealthListener {
   readonly address: Address;
-  /** A failure lasts through later attempts, so that calls do not wait for each of them. */
+  /** `failing` persists during reconnection attempts, like gRPC's sticky TRANSIENT_FAILURE, so that calls fail fast. */
   state: "idle" | "connecting" | "ready" | "failing" = "idle";
   /** Why it is failing. */
   problem = "";
@@ -133,7 +133,7 @@ export class Subchannel implements HealthListener {
     health?.stop();
   }
 
-  /** gRFC A8. Several connections may be told at once, and that doubles the interval once. */
+  /** Doubles the keepalive interval (gRFC A8), once even if several connections get `too_many_pings` together. */
   #slowPings(usedMs: number): void {
     const { config, log } = this.#host;
     const { keepalive } = config.connection;

@@ -9,12 +9,12 @@ import { type ChannelSettings, settingsOf } from "./settings.js";
 import { hostOf, type Target, textOf } from "./target.js";
 import { ClientTls } from "./tls.js";
 
-/** A client's options, checked and sorted by who needs them. */
+/** A client's options, checked and grouped by component. */
 export interface ChannelConfig {
   readonly target: Target;
   readonly settings: Readonly<ChannelSettings>;
   readonly dial: DialOptions;
-  /** Its keepalive changes when a server complains of it. */
+  /** Its keepalive interval doubles after `too_many_pings`. */
   connection: ConnectionOptions;
 }
 

@@ -30,7 +30,7 @@ const numberOrOff =
       ? Object.assign(settings, { [key]: Number.POSITIVE_INFINITY })
       : number(key, min)(settings, value, name);
 
-/** It is how the client works anyway with this value, and has no meaning with another. */
+/** For an option whose one supported value is `expected`. Any other gets a warning. */
 const fixedAt =
   (expected: number): Translation =>
   (_, value, name) =>
@@ -65,7 +65,7 @@ const translations: Readonly<Record<string, Translation>> = {
     settings.gzip = checkNumber(name, Number(value), { min: 0, max: 2, whole: true }) !== 0;
     if (Number(value) === 1) warn("deflate is not supported, so requests are compressed with gzip");
   },
-  // It is read last, since others bear on it.
+  // Read last, since it depends on other options.
   "grpc.service_config": () => {},
   "grpc.use_local_subchannel_pool": fixedAt(1),
   "grpc.service_config_disable_resolution": fixedAt(1),

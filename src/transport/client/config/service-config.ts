@@ -111,7 +111,7 @@ function methodConfigOf(entry: MethodJson, json: Json, context: Context): Method
   };
 }
 
-/** gRFC A6's retries, which take the policy's word that a method is safe to repeat. */
+/** gRFC A6's retries. A method that has a retry policy is assumed to be idempotent. */
 function retryOf(
   policy: NonNullable<MethodJson["retryPolicy"]>,
   throttling: Json["retryThrottling"],

@@ -4,7 +4,7 @@ import { checkNumber, checkOneOf } from "../../../core/settings/check-option.js"
 import type { ChannelOptions, LoadBalancing } from "../options.js";
 import type { MethodConfig } from "./service-config.js";
 
-/** Everything that decides how a client connects, with no gaps. Times are infinite when off. */
+/** Every connection setting, with defaults filled in. Times are infinite when off. */
 export interface ChannelSettings {
   poolSize: number;
   loadBalancing: LoadBalancing;

@@ -17,7 +17,7 @@ import { nameOf } from "./response-head.js";
 import { ClientStream, maxHeaderBytes, type StreamHost } from "./stream.js";
 
 const connectionWindowBytes = 16 * 1024 * 1024;
-/** Past this, a server is making us pile up acknowledgements that it does not read. */
+/** Past this the connection is closed, since the server is not reading our acknowledgements. */
 const maxUnsentFrameBytes = 4 * limits.unsentFrameBytes;
 /** A block that is too large must still be decoded to keep the connection, so there is a second, higher limit. */
 const readerLimits = {

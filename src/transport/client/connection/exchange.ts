@@ -11,7 +11,7 @@ export interface RequestHead {
   readonly isGzip: boolean;
 }
 
-/** How far an attempt got: no handler can have seen it, it got no status from the server, or it got one. */
+/** How far an attempt got. `unsent`: no handler saw it. `lost`: no status came. `answered`: the server replied. */
 export type Delivery = "unsent" | "lost" | "answered";
 
 export interface StreamEnd {
@@ -25,7 +25,7 @@ export interface StreamEnd {
 
 /** Gets one gRPC response. No method may throw. */
 export interface ResponseListener {
-  /** While this is true, the server gets no more room. */
+  /** While this is true, the server's window stays closed. */
   readonly isBacklogged: boolean;
   onHeaders(metadata: string[], encoding: string | undefined): void;
   data(chunk: Buffer): void;

@@ -22,7 +22,7 @@ export class Receiver extends BaseReceiver<ClientStream> {
 
   onHeaders(id: number, fields: Field[] | undefined, endsStream: boolean): void {
     const stream = this.streams.get(id);
-    // Sending the request has earned room for its headers, so only an endless run of them is a flood.
+    // Sending the request added tokens for its headers, so only an endless run of them is a flood.
     if (!stream || !endsStream) this.overhead.spend();
     stream?.onHeaders(fields, endsStream);
   }
@@ -47,7 +47,7 @@ export class Receiver extends BaseReceiver<ClientStream> {
     stream.receive(payload);
   }
 
-  /** It was on its way when we cancelled. */
+  /** Ignored, since it was in flight when we cancelled. */
   protected onDataAfterClose(): void {}
 
   protected resetStream(stream: ClientStream, code: number): void {

@@ -66,7 +66,7 @@ export function circuitBreaker(options: CircuitBreakerOptions = {}): Interceptor
 
   return (anyCall, next) => {
     const call = outgoing(anyCall, "circuitBreaker()");
-    // It will not be sent, so it can tell us nothing.
+    // An aborted call is not sent, so it does not count.
     if (call.abortReason) return next();
     name ??= call.target;
     const label = name;

@@ -1,7 +1,7 @@
 /** `closed` lets calls pass, `open` refuses them, and `half-open` lets trial calls through. */
 export type CircuitState = "closed" | "half-open" | "open";
 
-/** What a call says of its server. One that its own caller gave up on says nothing. */
+/** A call's result for the breaker. One that its caller cancelled is `none`. */
 export type Outcome = "success" | "failure" | "none";
 
 export interface CircuitLimits {
@@ -14,7 +14,7 @@ export interface CircuitLimits {
 export class Circuit {
   state: CircuitState = "closed";
   readonly #limits: CircuitLimits;
-  /** Replaced on each change, so that a outcome from before it is ignored. */
+  /** Replaced on each change of state, so that outcomes of earlier calls are ignored. */
   #period = { sinceMs: 0, failures: 0, trials: 0, successes: 0 };
 
   constructor(limits: CircuitLimits) {
@@ -30,7 +30,7 @@ export class Circuit {
       this.#enter("half-open");
     } else if (this.state === "half-open" && this.#period.trials >= halfOpenCalls) {
       if (!waited) return undefined;
-      // Trials that hang must not keep the circuit half open for ever. Their verdicts still count.
+      // Trials that hang must not keep the circuit half open for ever. Their outcomes still count.
       this.#period.sinceMs = performance.now();
     }
     const period = this.#period;

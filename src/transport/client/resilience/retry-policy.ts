@@ -40,7 +40,7 @@ export interface RetryOptions {
   maxReplayBytes?: number;
 }
 
-/** Keeps retries to a share of all calls, so that they cannot bury a server that is struggling. */
+/** Limits retries to a share of all calls, so that they cannot overload a failing server. */
 class Budget {
   readonly #ratio: number;
   readonly #reserve: number;
@@ -53,7 +53,7 @@ class Budget {
   }
 
   get empty(): boolean {
-    // Ten tenths add up to a little less than one.
+    // Allows for floating-point error: ten times 0.1 is slightly below 1.
     return this.#saved < 1 - 1e-9;
   }
 

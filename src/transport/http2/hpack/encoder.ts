@@ -1,6 +1,6 @@
 import { entryBytes, staticTable, tableBytes } from "./tables.js";
 
-/** A guess that matched an entry would show in the size of a block, so these never get one (RFC 7541, section 7.1). */
+/** Never indexed, since the size of a block would reveal a correct guess at their values (RFC 7541, section 7.1). */
 const secretNames = new Set(["authorization", "cookie", "proxy-authorization", "set-cookie"]);
 const staticNames = new Map(staticTable.map(([name], i) => [name, i + 1] as const).reverse());
 const staticStatuses = new Map(staticTable.flatMap(([name, value], i) => (name === ":status" ? [[value, i + 1]] : [])));

@@ -1,7 +1,7 @@
 import { isUtf8 } from "node:buffer";
 import { TextDecoder } from "node:util";
 
-/** A body as text. Its own bytes say more than its label: many clients declare a charset and then send UTF-8. */
+/** Decodes a body. Its bytes win over its declared charset, since many clients declare one and then send UTF-8. */
 export function bodyText(bytes: Buffer, contentType: string | undefined): string {
   if (!wideEncoding(bytes) && isUtf8(bytes)) {
     const text = bytes.toString();

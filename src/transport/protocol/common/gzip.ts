@@ -14,14 +14,14 @@ const deflate = promisify(zlib.gzip);
 const smallBytes = 32 * 1024;
 
 /**
- * Larger messages take turns, in the whole process as the thread pool is. Side by side, a thousand bombs of 4 KB would
- * each hold a whole message's worth of memory before the first was refused.
+ * Larger messages queue process-wide, since the thread pool is shared. Run concurrently, a thousand 4 KB gzip bombs
+ * would each allocate a full-size message before the first was refused.
  */
 const inflating = new FairQueue(1);
-/** With the one that inflates, this leaves a thread of Node's four for files and DNS. */
+/** With one thread for decompression, this leaves one of Node's four for files and DNS. */
 const deflating = new FairQueue(2);
 
-/** Whose message it is. Connections take turns, and nothing is done for a stream that has closed. */
+/** The owner of a message. Connections are served round-robin, and a closed stream's work is skipped. */
 export interface GzipOwner {
   readonly closed: boolean;
   readonly peer: object;

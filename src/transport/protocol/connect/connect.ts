@@ -15,7 +15,7 @@ import { ConnectUnaryWire } from "./unary-wire.js";
 const contentTypes = /^application\/(connect\+)?(proto|json)\s*(?:;|$)/i;
 
 /**
- * Serves what gRPC and gRPC-Web have left of the requests to a method's own path. Connect's content types are everyone's,
+ * Serves the requests to a method's own path that are neither gRPC nor gRPC-Web. Connect's content types are generic,
  * so it claims no other path. `endpoints` are by path.
  */
 export function connectHandler(endpoints: ReadonlyMap<string, Endpoint>): ExchangeHandler {
@@ -30,7 +30,7 @@ export function connectHandler(endpoints: ReadonlyMap<string, Endpoint>): Exchan
   };
 }
 
-/** Tells a Connect client, in its own terms, that nothing has claimed its path. */
+/** Answers a Connect client's request for an unknown path with a Connect error. */
 export const connectNotFound: ExchangeHandler = (exchange) => {
   if (exchange.headers["connect-protocol-version"] === undefined) return false;
   const error = { code: "unimplemented", message: `unknown method ${exchange.path}` };

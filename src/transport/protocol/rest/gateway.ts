@@ -87,7 +87,7 @@ export class Gateway {
     // The call still goes through the chain, so that it is counted and logged.
     if (failure || !metadata) call.abort(failure instanceof Error ? failure : new Error(String(failure)));
     else if (timeoutMs !== Number.POSITIVE_INFINITY) call.shortenDeadline(timeoutMs);
-    // The type of a raw body says nothing of what its sender wants back.
+    // A raw body's content type does not imply the response's type.
     const requestMedia = this.#media.forRequest(binding.rawRequest ? undefined : headerOf(exchange, "content-type"));
     const responseMedia = this.#media.forResponse(headerOf(exchange, "accept"), requestMedia);
     const arrival = { exchange, call, segments, requestMedia, responseMedia };

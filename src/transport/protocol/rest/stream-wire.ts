@@ -91,7 +91,7 @@ export class StreamWire extends RestWire {
       // The line ends close an event that the handler may have left open.
       exchange.end(`\n\n${sseMarshaler.frame(errors.item(failure, plain, call).data, call)}`, trailersOf(call));
     } else {
-      // An error among the bytes of a file would pass for part of it. What was written gets a turn to leave first.
+      // An error written into a raw body would look like content, so the response is reset, after a turn to flush.
       setImmediate(() => exchange.reset());
     }
   }

@@ -7,9 +7,9 @@ import type { Exchange } from "../../server/exchange.js";
 import { limits } from "../../server/limits.js";
 import { requestMetadata } from "../common/headers.js";
 
-/** What only a browser or a proxy may say. No proxy sees inside a frame, so none could have removed these. */
+/** Headers that only a browser or a proxy may set. They are refused in a frame, where no proxy could have stripped them. */
 const forbiddenInFrame = /^(sec-|proxy-|x-forwarded-|x-envoy-|(cookie|forwarded|origin|referer|via|x-real-ip)$)/;
-/** A browser may add these to the handshake by itself, but the page knows better. */
+/** A browser may add these to the handshake itself, so the page's values in the frame win. */
 const overridable = new Set(["accept-language", "authorization"]);
 
 export interface CallHead {

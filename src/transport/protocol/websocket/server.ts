@@ -23,7 +23,7 @@ export interface SocketServerOptions {
 export class SocketServer {
   readonly #options: SocketServerOptions;
   readonly #server: WebSocketServer;
-  /** Those that have not yet said what they want, and so are no call that a shutdown would end. */
+  /** Sockets that have not sent their first frame. They have no call yet, so shutdown must close them separately. */
   readonly #waiting = new Set<PeerSocket>();
 
   constructor(options: SocketServerOptions) {

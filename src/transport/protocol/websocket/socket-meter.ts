@@ -39,7 +39,7 @@ export class SocketMeter implements BodySource {
     });
   }
 
-  /** Pauses the socket for its handler's sake, or stops doing so. */
+  /** Pauses or resumes the socket, for a handler that is behind. */
   hold(isHeld: boolean): void {
     this.#isHeld = isHeld;
     this.#update();

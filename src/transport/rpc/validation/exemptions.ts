@@ -1,4 +1,4 @@
-// The violations that Protovalidate finds and that we let pass.
+// The Protovalidate violations that are ignored.
 import type { DescField, DescMessage, Message, Registry } from "@bufbuild/protobuf";
 import {
   isReflectMessage,

@@ -29,7 +29,7 @@ export function isUpdate(desc: DescMessage): boolean {
   return updateOf(desc) !== undefined;
 }
 
-/** Whether a violation, at `path` from `request`, comes of a field that the request leaves alone. */
+/** Whether a violation, at `path` from `request`, is caused by a field that the request does not update. */
 export function isOutsideMask(request: ReflectMessage, path: Path, violation: Violation, registry: Registry): boolean {
   const update = updateOf(request.desc);
   if (!update || !request.isSet(update.mask)) return false;

@@ -11,7 +11,7 @@ import { hasRules } from "./rules.js";
 
 /** A request with more values than this gets only its first violation, since listing millions takes seconds. */
 const maxValuesListed = 10_000;
-/** To let a violation pass, all must be listed. Past this many values, none is let pass. */
+/** Exempting a violation needs the full list of them, so a request with more values than this gets no exemptions. */
 const maxValuesExempted = 100_000;
 /** As many violations as fit into this are listed. gRPC's trailers may hold fewer. */
 const maxDetailBytes = 3000;

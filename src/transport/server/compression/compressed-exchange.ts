@@ -48,7 +48,7 @@ export class CompressedExchange extends ForwardingExchange implements Exchange {
         try {
           send(error ? undefined : compressed);
         } catch {
-          // Node refused a header, and the writer is no longer there to be told.
+          // Node refused a header, and `respond` has already returned, so the error cannot be thrown.
           inner.reset();
         }
       });
@@ -86,7 +86,7 @@ export class CompressedExchange extends ForwardingExchange implements Exchange {
   #startEncoder(coding: Coding): Transform {
     const { inner } = this;
     const encoder = coding.createStream();
-    // Chunks that come while one is in the thread pool then share a trip and a flush.
+    // Chunks that queue while one is in the thread pool are compressed and flushed together.
     encoder._writev = (queued, done) => encoder._write(Buffer.concat(queued.map(({ chunk }) => chunk)), "binary", done);
     this.#policy.freeEncoders--;
     inner.onClose(() => {
@@ -111,7 +111,7 @@ export class CompressedExchange extends ForwardingExchange implements Exchange {
 }
 
 function encoded(headers: OutgoingHeaders, coding: Coding): OutgoingHeaders {
-  // The length, ranges and a strong ETag are all about the bytes as they were.
+  // The length, ranges and a strong ETag describe the uncompressed bytes.
   const { "content-length": _length, "accept-ranges": _ranges, ...kept } = headers;
   if (typeof kept.etag === "string" && kept.etag.startsWith('"')) kept.etag = `W/${kept.etag}`;
   kept["content-encoding"] = coding.name;

@@ -6,7 +6,7 @@ export interface Coding {
   readonly name: string;
   compressSync(body: Uint8Array | string): Buffer;
   compress(body: Uint8Array | string, done: (error: Error | null, compressed: Buffer) => void): void;
-  /** Gives out all that it has after each write. */
+  /** Flushes after each write. */
   createStream(): Transform;
 }
 

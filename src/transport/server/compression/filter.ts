@@ -28,7 +28,7 @@ export function compressionFilter(minBytes: number, codings: readonly Coding[]):
 
 function mayCompress(status: number, headers: OutgoingHeaders): boolean {
   if (!allowsBody(status) || status === 206) return false;
-  // Each of these describes the bytes as they are.
+  // Compression would invalidate each of these headers.
   if (headers["content-encoding"] || headers["content-range"] || headers["content-digest"]) return false;
   return (
     compressibleTypes.test(String(headers["content-type"])) && !/no-transform/i.test(String(headers["cache-control"]))

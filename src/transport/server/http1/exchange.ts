@@ -131,12 +131,12 @@ export class Http1Exchange extends BaseExchange implements Exchange {
     this.#response.shouldKeepAlive = false;
   }
 
-  /** Node tells a response that waits behind a pipelined one nothing of its connection's end. */
+  /** Node emits no close event on a pipelined response that is still queued. */
   connectionClosed(): void {
     this.markClosed();
   }
 
-  /** The reader of a stream may take its time over each message, but nobody pauses inside a whole response. */
+  /** A client may read a stream slowly, but one that stalls within a non-streamed response is timed out. */
   #watchReader(): void {
     if (this.#streamed || this.#response.writableLength <= limits.stalledBytes) return;
     // Node destroys the socket at a timeout that nobody listens to, unless the write has moved on in that period.

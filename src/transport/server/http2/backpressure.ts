@@ -16,7 +16,7 @@ interface BackpressureHost {
 
 const stalledReason = "the server holds too many bytes, and this connection lets none go";
 
-/** Keeps one HTTP/2 connection within the memory budget: by its windows, by not reading it, and at last by eviction. */
+/** Keeps one HTTP/2 connection within the memory budget: it shrinks windows, then pauses the socket, then evicts. */
 export class Backpressure {
   /** Whether bytes that have been read still wait to be parsed. */
   isBehind = false;
@@ -45,8 +45,8 @@ export class Backpressure {
     const { framedBytes, sender, window } = link;
     account.setAnswerBytes(sender.heldBytes + framedBytes);
     if (budget.isTight && account.isOverShare()) this.#setStreamWindow(limits.narrowWindowBytes);
-    // Until the client has seen the smaller window, only TCP can stop it. One that is owed answers must be read, since
-    // it is its WINDOW_UPDATE that lets them go.
+    // Until the client has seen the smaller window, only pausing the socket stops it. A connection with queued
+    // responses must still be read, since sending them needs its WINDOW_UPDATE.
     account.isPaused =
       window.isShrinking &&
       budget.requestBytes > budget.limit &&

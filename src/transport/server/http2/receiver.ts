@@ -90,7 +90,7 @@ export class Receiver extends BaseReceiver<Stream> {
     }
   }
 
-  /** No protocol of ours has a use for a request's trailers, so they only end it. */
+  /** No supported protocol uses request trailers, so they only end the request. */
   #onTrailers(id: number, areWellFormed: boolean): void {
     const stream = this.streams.get(id);
     if (stream) {

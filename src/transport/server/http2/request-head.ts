@@ -8,7 +8,7 @@ const singular = new Set(
    max-forwards proxy-authorization range referer retry-after user-agent`.split(/\s+/),
 );
 
-/** Has no inherited names, and unlike `Object.create(null)` is no slow dictionary. */
+/** Inherits no properties. Unlike `Object.create(null)`, it stays out of V8's slow dictionary mode. */
 class Bare {}
 Object.setPrototypeOf(Bare.prototype, null);
 Reflect.deleteProperty(Bare.prototype, "constructor");

@@ -20,8 +20,8 @@ import type { Stream } from "./stream.js";
 const goAwayMs = 1000;
 
 /**
- * One read can hold a thousand calls, whose handlers would all make their answers before the budget saw the first.
- * So after this many frames, the calls that have begun get to run, and other connections get a turn.
+ * Parsing yields to the event loop after this many frames. One read can hold a thousand calls, whose handlers would
+ * otherwise all allocate their responses before the budget counted the first.
  */
 const framesAtOnce = 64;
 
@@ -48,7 +48,7 @@ export class Session implements Http2Session, ReceiverHost {
   readonly #receiver: Receiver;
   readonly #reader: FrameReader;
   readonly #unread: Buffer[] = [];
-  /** A GOAWAY goes out twice: first as a warning, and then, with the last ID that is served, as the end. */
+  /** GOAWAY is sent twice (RFC 9113, section 6.8): first with the highest stream ID, then with the last one served. */
   #state: "open" | "warned" | "draining" | "ended" = "open";
   #closeTimer: PeerTimer | undefined;
 
@@ -62,7 +62,7 @@ export class Session implements Http2Session, ReceiverHost {
     this.link = new Link(socket, {
       flushes,
       streamBytes: limits.streamWindowBytes,
-      // What is on its way when the budget becomes tight cannot be called back, so it must be small beside the budget.
+      // Data in flight cannot be stopped under memory pressure, so the window must be small relative to the budget.
       connectionBytes: Math.max(
         limits.streamWindowBytes,
         Math.min(limits.connectionWindowBytes, Math.floor(this.account.budget.limit / 16)),
@@ -91,7 +91,7 @@ export class Session implements Http2Session, ReceiverHost {
     if (this.#state !== "open") return;
     this.#state = "warned";
     this.link.sender.frames.goAway(maxStreamId, ErrorCode.None);
-    // Requests that crossed the warning have arrived by the time that the ping is answered.
+    // Requests sent before the client saw the first GOAWAY have arrived by the ping's acknowledgement.
     this.#afterPeerHasRead(goAwayMs, () => this.#drain());
   }
 
@@ -198,7 +198,7 @@ export class Session implements Http2Session, ReceiverHost {
     this.link.wake();
   }
 
-  /** nginx fails a call if our FIN arrives while it still owes us a frame, so a long answer is confirmed by a ping first. */
+  /** nginx fails a call if our FIN arrives before its last frame is sent, so a large response is confirmed by a ping. */
   #endOnceRead(): void {
     if (this.#state === "ended" || !this.#connection.mayHaveUnread) this.#end();
     else this.#afterPeerHasRead(limits.stalledMs, () => this.#end());
@@ -215,7 +215,7 @@ export class Session implements Http2Session, ReceiverHost {
     });
   }
 
-  /** Scanners and broken clients are cut off all day, so most reasons are only for debugging. */
+  /** Scanners and broken clients are common, so most reasons are logged at debug level. */
   #cutOff(code: number, reason: string, level: "debug" | "warn"): void {
     if (this.#state === "ended") return;
     this.#log[level]({ reason, ip: this.peer.ip }, "closed an HTTP/2 connection");

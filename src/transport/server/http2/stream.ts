@@ -44,7 +44,7 @@ export class Stream extends BaseExchange implements Exchange, InflowOwner<BodyLi
   /** Whether it has become a WebSocket. */
   isTunnel = false;
   readonly #host: StreamHost;
-  /** After `ended` nothing more is taken to be sent, and after `sent` nothing is left. */
+  /** `ended` accepts no more writes, and `sent` has framed them all. */
   #state: "waiting" | "open" | "ended" | "sent" = "waiting";
   #owesContinue: boolean;
   #streamed = false;
@@ -52,7 +52,7 @@ export class Stream extends BaseExchange implements Exchange, InflowOwner<BodyLi
   #timer: NodeJS.Timeout | undefined;
   #listener: BodyListener | undefined;
   #meter: BodyMeter | undefined;
-  /** What waits until the connection has room for more answers. */
+  /** Work deferred until the connection's unsent responses fit the budget. */
   #deferred: Set<() => void> | undefined;
 
   constructor(id: number, head: RequestHead, host: StreamHost) {
@@ -90,7 +90,7 @@ export class Stream extends BaseExchange implements Exchange, InflowOwner<BodyLi
     return this.#state === "waiting" && (this.#listener ? this.#listener.precedesHandler === true : this.waitsForRoom);
   }
 
-  /** Runs `work`, which may make an answer, once the connection has room for it. */
+  /** Runs `work`, which may produce a response, once the budget has room for it. */
   whenRoom(work: () => void): void {
     const start = (): void => {
       if (this.#deferred?.delete(start) && this.#state !== "sent") work();
@@ -145,7 +145,7 @@ export class Stream extends BaseExchange implements Exchange, InflowOwner<BodyLi
     this.#state = "ended";
     this.inflow.discard(false);
     this.#host.link.sender.end(this.outflow, bytes, fields?.length ? fields : undefined);
-    // The reader of a stream may take its time over each message, but nobody pauses inside a whole response.
+    // A client may read a stream slowly, but one that stalls within a non-streamed response is timed out.
     if (!this.#streamed && this.outflow.queuedBytes > limits.stalledBytes) this.#watchReader();
     this.#host.onSending(bytes?.length ?? 0);
   }
@@ -199,7 +199,7 @@ export class Stream extends BaseExchange implements Exchange, InflowOwner<BodyLi
   }
 
   onWritten(): void {
-    // Some clients lose the answer if they are told at once to stop sending.
+    // Some clients lose the response if RST_STREAM follows it at once.
     if (!this.inflow.ended) this.#setTimer(limits.lingerMs, () => this.#host.reset(this, ErrorCode.None));
     this.markClosed();
   }

@@ -7,7 +7,7 @@ import { parseHead } from "../http1/head.js";
 /** RFC 8441 has no key, but a library that knows only HTTP/1.1 asks for one. */
 const anyKey = `${"A".repeat(22)}==`;
 
-/** Dresses a WebSocket over HTTP/2 as the upgrade that it would be in HTTP/1.1. */
+/** Presents a WebSocket over HTTP/2 as an HTTP/1.1 upgrade. */
 export function openTunnel(exchange: Exchange): Upgrade {
   const socket = new Tunnel(exchange);
   const request = new IncomingMessage(socket as unknown as Socket);

@@ -2,7 +2,7 @@ import type { Budget, BudgetMember } from "./budget.js";
 
 /** What an account asks of a request body that is being read. */
 export interface AccountedBody {
-  /** What it must still receive before it can let go of what it holds. */
+  /** The bytes that it must still receive before it can free its buffer. */
   readonly missingBytes: number;
   admit(): void;
   /** Returns whether it has grown or shrunk since the last sweep. */
@@ -18,9 +18,9 @@ export class Account implements BudgetMember {
   answerBytes = 0;
   reservedBytes = 0;
   reservations = 0;
-  /** Whether we have stopped reading the socket, so that the peer cannot be blamed for sending nothing. */
+  /** Whether we have paused the socket, in which case silence is not a stall. */
   isPaused = false;
-  /** The HTTP/2 session's part in each sweep, and in each admission. */
+  /** Called on each sweep and each admission, for the HTTP/2 session to update its flow control. */
   onReview: ((isSweep: boolean) => void) | undefined;
   readonly #onEvict: (reason: string) => void;
   #bodies: Set<AccountedBody> | undefined;
@@ -43,7 +43,7 @@ export class Account implements BudgetMember {
     return this.hasWaitingBodies || this.#waitingWork.size > 0;
   }
 
-  /** Whether work that makes an answer may start at once. */
+  /** Whether work that produces a response may start at once. */
   get hasRoom(): boolean {
     return this.#waitingWork.size === 0 && !this.holdsTooManyAnswers;
   }
@@ -116,7 +116,7 @@ export class Account implements BudgetMember {
 
   admitBody(): "admitted" | "no room" | "none" {
     const [body] = this.#waitingBodies ?? [];
-    // Reading a paused socket takes in all that its other streams have sent, so it waits while others can go on.
+    // Resuming a paused socket reads the data of all its streams, so unpaused connections go first.
     if (!body || (this.isPaused && this.budget.hasUnpausedWaiter())) return "none";
     if (!this.budget.canReserve(body.missingBytes)) return "no room";
     this.#quietSweeps = 0;
@@ -150,7 +150,7 @@ export class Account implements BudgetMember {
     this.#isOpen = false;
     this.#bodies = this.#waitingBodies = undefined;
     this.budget.delete(this);
-    // Whoever waits finds its exchange closed, and lets go of what it holds.
+    // Each waiter sees that its exchange has closed, and frees its memory.
     const waiting = [...this.#waitingWork];
     this.#waitingWork.clear();
     for (const start of waiting) start();

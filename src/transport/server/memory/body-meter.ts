@@ -2,7 +2,7 @@ import { limits } from "../limits.js";
 import type { Account, AccountedBody } from "./account.js";
 import { sweepMs } from "./budget.js";
 
-/** Less than this is not worth counting beside the request's own objects, and so small calls need no meter. */
+/** Bodies up to this size are not counted, so that small calls need no meter. */
 export const uncountedBytes = 1024;
 
 /** The transport's side of a body that is being read. */
@@ -15,7 +15,7 @@ export interface BodySource {
 
 /** Counts one request body in its connection's account, and says when its sender must wait. */
 export class BodyMeter implements AccountedBody {
-  /** Whether the sender must get no more room until `onAdmitted`. */
+  /** Whether the sender's window must stay closed until `onAdmitted`. */
   isWaiting = false;
   /** Whether the rest of its current message is reserved. */
   isReserved = false;
@@ -52,7 +52,7 @@ export class BodyMeter implements AccountedBody {
     if (this.isReserved) this.#reserve(!isNextMessage);
 
     const needsRoom = isLarge && missingBytes > 0 && !this.isReserved && (this.isWaiting || account.budget.isTight);
-    // A connection that stays within its share waits for nobody.
+    // A connection within its share does not queue.
     if (needsRoom && !this.isWaiting && !account.isOverShare(missingBytes)) this.#reserve(true);
     else this.#setWaiting(needsRoom);
   }

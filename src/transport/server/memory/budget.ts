@@ -1,12 +1,12 @@
 import { AsyncResource } from "node:async_hooks";
 import { limits } from "../limits.js";
 
-/** Progress is timed in sweeps and not by the clock, so that time when our event loop is blocked counts against no peer. */
+/** Stalls are timed in sweeps and not by the clock, so that our own blocked event loop is not taken for one. */
 export const sweepMs = 100;
 /** Flow control starts at this share of the limit. The rest is for finishing the messages that have partly arrived. */
 const tightShare = 0.75;
 const relaxedShare = 0.5;
-/** Handlers that start together all make their answers before the budget sees the first. */
+/** Limited, since handlers that start together all allocate their responses before the budget counts the first. */
 const startsPerTurn = 16;
 
 /** What the budget asks of one connection's account. */
@@ -22,8 +22,8 @@ export interface BudgetMember {
 }
 
 /**
- * The bytes of requests and responses that all connections hold together. When it is tight, a large request is read
- * only once the rest of it has been reserved, and work that would add to a connection's unsent answers waits.
+ * The memory for the requests and responses of all connections. Above the high watermark, a large request is read only
+ * once the rest of it is reserved, and work that would add to a connection's unsent responses waits.
  */
 export class Budget {
   readonly limit: number;
@@ -48,12 +48,12 @@ export class Budget {
     return this.#usedBytes > this.#tightBytes;
   }
 
-  /** Well below `isTight`, so that windows do not change back and forth. */
+  /** The gap between the watermarks keeps windows from flapping. */
   get isRelaxed(): boolean {
     return this.#queue.size === 0 && this.#usedBytes < this.limit * relaxedShare;
   }
 
-  /** Whether a stalled peer is in anyone's way. */
+  /** Whether memory is short, so that stalled peers should be evicted. */
   get isContended(): boolean {
     return this.#queue.size > 0 || this.#usedBytes > this.limit;
   }
@@ -67,7 +67,7 @@ export class Budget {
     return bytes * this.#members.size > this.#tightBytes;
   }
 
-  /** One message is always let through, or with half a message each no peer could ever finish. */
+  /** One reservation is always allowed, or peers that each hold half a message would deadlock. */
   canReserve(bytes: number): boolean {
     return this.reservations === 0 || this.#usedBytes + bytes <= this.limit;
   }
@@ -114,7 +114,7 @@ export class Budget {
     let starts = 0;
     // A member that goes to the back of the queue comes round again in this loop.
     for (const member of this.#queue) {
-      // Nobody overtakes a body that does not fit, or smaller ones could keep it waiting for ever.
+      // Once a body does not fit, later ones wait too, or small bodies could starve it.
       const outcome: string = hasRoom ? member.admitBody() : "none";
       hasRoom &&= outcome !== "no room";
       const hasStarted = starts < startsPerTurn && member.startWork();

@@ -148,7 +148,7 @@ export class Http2Exchange extends BaseExchange implements Exchange {
     this.#ended = true;
     this.#listener = undefined;
     const stream = this.#stream;
-    // The reader of a stream may take its time over each message, but nobody pauses inside a whole response.
+    // A client may read a stream slowly, but one that stalls within a non-streamed response is timed out.
     if (!this.#streamed && stream.writableLength > limits.stalledBytes) {
       // Node looks for progress at the end of each period, so it may take two to notice that there is none.
       stream.setTimeout(limits.stalledMs / 2, () => this.reset());

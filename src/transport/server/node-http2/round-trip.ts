@@ -1,6 +1,6 @@
 import type { Http2Session } from "node:http2";
 
-/** Those who wait for the next ping, on each session that has one under way. */
+/** The callbacks for the next ping, on each session that has one in flight. */
 const waiting = new WeakMap<Http2Session, (() => void)[]>();
 
 /** Calls `done` once all that the peer has sent by now has been read. A session has one ping out at a time. */

@@ -43,7 +43,7 @@ function serve(session: ServerHttp2Session, connection: Connection, handle: (exc
   session.on("connect", () => session.destroyed || session.setLocalWindowSize(limits.connectionWindowBytes));
   const onReset = resetLimitIsFixed ? replaceBeforeResetLimit(session) : undefined;
   session.on("stream", (stream: ServerHttp2Stream, headers: IncomingHttpHeaders, _: number, raw?: string[]) => {
-    // Node holds a client to the limit only once that has acknowledged it.
+    // Node enforces the limit only after the client has acknowledged our SETTINGS.
     if (session.pendingSettingsAck && (raw ?? []).join("").length > limits.headerBytes) {
       stream.on("error", () => {}).close(constants.NGHTTP2_ENHANCE_YOUR_CALM);
       return;

@@ -65,7 +65,7 @@ export class Certificates {
   }
 }
 
-/** A failure to read counts as contents too, so that it is reported once. */
+/** A read error is compared like contents, so that it is logged only once. */
 async function contentsOf({ cert, key, ca }: Files): Promise<string> {
   return String(await Promise.all([cert, key, ca].map((part) => part && readFile(part.file, "latin1").catch(String))));
 }

@@ -18,7 +18,7 @@ export interface TlsOptions {
 export function tlsHandshaker({ certificates, requireClientCertificate, minVersion, log }: TlsOptions): Handshaker {
   const requestCert = certificates.current.ca !== undefined;
   const refuse = (socket: TLSSocket, reason: string): void => {
-    // Port scanners and TCP probes do this all day.
+    // Debug level, since port scanners and TCP probes cause this constantly.
     log.debug({ reason, ip: socket.remoteAddress }, "a TLS handshake failed");
     socket.destroy();
   };

@@ -17,7 +17,7 @@ export interface DebugInfo {
   readonly request: { method: string; url: string; route: string | undefined; headers: Record<string, string> };
 }
 
-/** Such pages get pasted into chats and tickets. */
+/** Masked, since error pages get pasted into chats and tickets. */
 const credentialHeaders = /authorization|cookie|token|secret|key|password|signature/;
 const framesWithSource = 3;
 

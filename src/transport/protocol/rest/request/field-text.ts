@@ -46,7 +46,7 @@ export function scalarParser(element: ScalarElement): TextParser {
   };
 }
 
-/** Callers forget to escape `+`, so it arrives as a space. Where a space means nothing, it was a plus. */
+/** Callers forget to escape `+`, so it arrives as a space. It is restored in values that cannot contain spaces. */
 function withPluses(text: string): string {
   return text.replaceAll(" ", "+");
 }

@@ -31,7 +31,7 @@ export function maskFromBody(desc: DescMessage, body: unknown, maxChars: number)
         visit(value, type, `${path}.${key}`);
         continue;
       }
-      // To ignore a mistyped key would be to report an update that never happened.
+      // Ignoring a misspelt key would report success for an update that did not happen.
       const field = fieldNamed(type, key);
       if (!field) throw new Error(`${type.typeName} has no field ${quote(key)}`);
       visit(value, field.fieldKind === "message" ? field.message : undefined, `${path}.${field.name}`);

@@ -87,7 +87,7 @@ export class ErrorWriter {
   }
 }
 
-/** A status that was chosen for a success, or before a crash, says nothing of this failure. */
+/** A status that was set for a success, or before an unexpected error, is not used for this failure. */
 function statusFor({ code }: Status, call: Call | undefined): number {
   const chosen = call?.http?.status ?? 0;
   const applies = Number.isInteger(chosen) && chosen >= 400 && chosen <= 599 && code !== Code.Internal;
