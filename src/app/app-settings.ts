@@ -42,7 +42,7 @@ export function readAppSettings(options: AppOptions, env: Environment): ReadSett
   const warnings = new Set<string>();
   const warn = (message: string): void => void warnings.add(message);
   checkAppOptions(options, warn);
-  const ours = leftToUs(users, options as Values, env, warn);
+  const ours = withoutUserSettings(users, options as Values, env, warn);
   const [read, theirs] = readAll(
     [
       { ...ours, declarations: ownSettings },
@@ -59,7 +59,7 @@ export function readAppSettings(options: AppOptions, env: Environment): ReadSett
 }
 
 /** Leaves out the options and variables that belong to the program's own settings. */
-function leftToUs(
+function withoutUserSettings(
   users: SettingDeclarations,
   options: Values,
   env: Environment,

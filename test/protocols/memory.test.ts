@@ -36,7 +36,7 @@ async function start(t, budgetBytes, { handlers, ...options } = {}) {
   const memory = { held: 0, peak: 0 };
   const { onChange } = Budget.prototype;
   Budget.prototype.onChange = function () {
-    memory.held = this.requestBytes + this.answerBytes;
+    memory.held = this.requestBytes + this.responseBytes;
     memory.peak = Math.max(memory.peak, memory.held);
     onChange.call(this);
   };
@@ -95,7 +95,7 @@ describe("valid work that passes the budget waits its turn", { timeout: 120_000 
   });
 
   test("answers that slow handlers all make at once, to a client that reads them one by one", async (t) => {
-    shorten(t, "hoardingMs", 500);
+    shorten(t, "evictAfterMs", 500);
     const { grpcUrl } = await start(t, MiB, { handlers: { say: (note) => sleep(100, say(note)) } });
     const session = session2(t, grpcUrl);
     const streams = times(30, () => open2(session, "Say").end(frame(noteBytes({ count: 500_000 }))));
@@ -132,7 +132,7 @@ describe("valid work that passes the budget waits its turn", { timeout: 120_000 
 
 describe("a peer that makes no progress", { timeout: 120_000 }, () => {
   test("gets no more handlers started once its answers fill the budget, and is then cut off", async (t) => {
-    shorten(t, "hoardingMs", 1000);
+    shorten(t, "evictAfterMs", 1000);
     let made = 0;
     const counting = async (note) => ({ ...say(note), id: BigInt(note.count && ++made) });
     const { raw, stillServes, logs } = await start(t, 4 * MiB, { handlers: { say: counting } });
@@ -146,7 +146,7 @@ describe("a peer that makes no progress", { timeout: 120_000 }, () => {
   });
 
   test("loses its unread answers, but not a call on the same connection that holds nothing", async (t) => {
-    shorten(t, "hoardingMs", 300);
+    shorten(t, "evictAfterMs", 300);
     const session = session2(t, (await start(t, MiB)).grpcUrl);
     const bystander = open2(session, "Join");
     const unread = open2(session, "Say").end(frame(noteBytes({ count: 3 * MiB })));
@@ -156,7 +156,7 @@ describe("a peer that makes no progress", { timeout: 120_000 }, () => {
   });
 
   test("loses its half-sent messages, and an upload that waited behind them arrives", async (t) => {
-    shorten(t, "hoardingMs", 300);
+    shorten(t, "evictAfterMs", 300);
     const { grpcUrl, memory } = await start(t, 4 * MiB);
     const session = session2(t, grpcUrl);
     const stalled = times(6, () => open2(session, "Say"));
@@ -179,7 +179,7 @@ describe("a peer that makes no progress", { timeout: 120_000 }, () => {
     "a call's WebSocket": handshake("/echo.v1.Echo/Join", "sec-websocket-protocol: cortado.v1\r\n"),
   })) {
     test(`holds no more than the budget with half a body for ${name}`, async (t) => {
-      shorten(t, "hoardingMs", 300);
+      shorten(t, "evictAfterMs", 300);
       const { app, memory } = await start(t, 4 * MiB);
       const sockets = await Promise.all(times(20, () => rawSocket(t, app.ports.http)));
       for (const socket of sockets) socket.write(head + "x".repeat(1_000_000), "latin1");

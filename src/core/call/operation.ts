@@ -31,16 +31,3 @@ export function streamsIn({ methodKind }: DescMethod): boolean {
 export function streamsOut({ methodKind }: DescMethod): boolean {
   return methodKind === "server_streaming" || methodKind === "bidi_streaming";
 }
-
-/** Remembers what `bind` makes for each operation, to keep set-up work off the path of a call. */
-export function perOperation<T extends object>(bind: (operation: Operation) => T): (operation: Operation) => T {
-  const bound = new WeakMap<Operation, T>();
-  return (operation) => {
-    let value = bound.get(operation);
-    if (value === undefined) {
-      value = bind(operation);
-      bound.set(operation, value);
-    }
-    return value;
-  };
-}

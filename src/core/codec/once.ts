@@ -1,8 +1,12 @@
-/** Remembers what `make` gives for each descriptor, for as long as that descriptor lives. */
+/** Memoises `make` by the identity of its argument, such as a descriptor, for as long as that object lives. */
 export function once<Key extends object, Value>(make: (key: Key) => Value): (key: Key) => Value {
   const made = new WeakMap<Key, Value>();
   return (key) => {
-    if (!made.has(key)) made.set(key, make(key));
-    return made.get(key) as Value;
+    let value = made.get(key);
+    if (value === undefined && !made.has(key)) {
+      value = make(key);
+      made.set(key, value);
+    }
+    return value as Value;
   };
 }

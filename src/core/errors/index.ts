@@ -13,8 +13,7 @@ export { errorFromJson, type FromJsonOptions } from "./json/from-json.js";
 export { type ErrorJson, errorToJson } from "./json/to-json.js";
 export { configureStacks, type StackOptions } from "./stack/capture.js";
 export { type Frame, formatStack, framesOf } from "./stack/frames.js";
-export type { SourceExcerpt } from "./stack/source.js";
-export { sourceAround, sourceLineOf } from "./stack/source.js";
+export { type SourceExcerpt, sourceAround, sourceLineOf } from "./stack/source.js";
 export type { Position } from "./stack/source-maps.js";
 export {
   codeOf,

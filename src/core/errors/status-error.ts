@@ -1,7 +1,7 @@
 import { checkKeys } from "../settings/check-keys.js";
 import { AppError, type AppErrorOptions, errorOptionNames } from "./app-error.js";
 import { Code } from "./code.js";
-import { behindAbort, type ErrorDetail, failureCode, hasTraits, publicStatusOf } from "./traits.js";
+import { type ErrorDetail, failureCode, hasTraits, publicStatusOf, unwrapAbort } from "./traits.js";
 
 export type { ErrorDetail };
 
@@ -40,7 +40,7 @@ export function codeOf(thrown: unknown): Code {
 
 /** A failure's own code. Unlike `codeOf`, it gives a `ClientError`'s, wrapped or not. */
 export function ownCodeOf(thrown: unknown): Code {
-  const error = behindAbort(thrown);
+  const error = unwrapAbort(thrown);
   return hasTraits(error) ? failureCode(error.code) : Code.Internal;
 }
 

@@ -40,13 +40,13 @@ export function hasTraits(thrown: unknown): thrown is Traits {
 }
 
 /** Unwraps the `AbortError` of Node's own functions, whose cause is the signal's reason. */
-export function behindAbort(thrown: unknown): unknown {
+export function unwrapAbort(thrown: unknown): unknown {
   if (hasTraits(thrown) || propertyOf(thrown, "name") !== "AbortError") return thrown;
   return propertyOf(thrown, "cause") ?? thrown;
 }
 
 export function publicStatusOf(thrown: unknown): PublicStatus | undefined {
-  return attempt(() => (behindAbort(thrown) as { [publicStatus]?: PublicStatus } | undefined)?.[publicStatus]);
+  return attempt(() => (unwrapAbort(thrown) as { [publicStatus]?: PublicStatus } | undefined)?.[publicStatus]);
 }
 
 /** A failure is never `OK`, and no protocol can send a code that gRPC does not have. */

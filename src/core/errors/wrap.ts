@@ -3,7 +3,7 @@ import { checkKeys } from "../settings/check-keys.js";
 import { AppError, type AppErrorOptions, errorOptionNames } from "./app-error.js";
 import { Code } from "./code.js";
 import { isError, messageOf, typeNameOf } from "./inspect.js";
-import { behindAbort, hasTraits, publicStatusOf } from "./traits.js";
+import { hasTraits, publicStatusOf, unwrapAbort } from "./traits.js";
 
 /** What a wrapping error adds to its cause. */
 export type WrapOptions = Omit<AppErrorOptions, "cause">;
@@ -43,8 +43,8 @@ export function errorf(template: string, ...values: unknown[]): AppError {
 
 function wrapper(cause: unknown, message: string, options: WrapOptions): AppError {
   checkKeys(options, [...errorOptionNames, "code"], { throws: "never" });
-  const behind = behindAbort(cause);
-  const inner = hasTraits(behind) ? behind : undefined;
+  const unwrapped = unwrapAbort(cause);
+  const inner = hasTraits(unwrapped) ? unwrapped : undefined;
   const before = publicStatusOf(cause);
   // A new code drops the old message, details and severity. A ClientError's never become public.
   const recoded = options.code !== undefined && options.code !== before?.code;

@@ -67,15 +67,15 @@ export function faults(options: FaultOptions): Interceptor {
     options.seed === undefined ? Math.random : seeded(checkNumber("seed", options.seed, { min: 0, whole: true }));
   let warned = false;
 
-  const inject = async (call: Call, delayMs: number, fate: number): Promise<void> => {
+  const inject = async (call: Call, delayMs: number, roll: number): Promise<void> => {
     if (delayMs > 0) await sleep(delayMs, call.signal);
     if (call.abortReason) throw call.abortReason;
-    if (fate < errorChance) throw refusal(code, message);
-    if (fate < errorChance + timeoutChance) {
+    if (roll < errorChance) throw refusal(code, message);
+    if (roll < errorChance + timeoutChance) {
       await sleep(afterMs, call.signal);
       throw call.abortReason ?? refusal(Code.DeadlineExceeded, "injected timeout");
     }
-    if (fate < errorChance + timeoutChance + resetChance) {
+    if (roll < errorChance + timeoutChance + resetChance) {
       call.transport?.reset();
       throw refusal(Code.Unavailable, "injected connection reset");
     }
@@ -89,8 +89,8 @@ export function faults(options: FaultOptions): Interceptor {
       return undefined;
     }
     // Every call draws three numbers, so that a seeded sequence does not depend on earlier outcomes.
-    const [delayed, length, fate] = [random(), random(), random()];
-    return inject(call, delayed < delayChance ? minMs + length * (maxMs - minMs) : 0, fate);
+    const [delayed, length, roll] = [random(), random(), random()];
+    return inject(call, delayed < delayChance ? minMs + length * (maxMs - minMs) : 0, roll);
   });
 }
 

@@ -20,11 +20,10 @@ export function traceIdFromRequest(headerName: string): Choose {
 }
 
 /** Raises a call to `debug` if its request's `debug` or `enable_debug` field is true. */
-export const debugFromRequest: Choose = (operation) =>
-  watching(["debug", "enable_debug"], ScalarType.BOOL, (call) => {
-    call.logLevel = "debug";
-    return true;
-  })(operation);
+export const debugFromRequest: Choose = watching(["debug", "enable_debug"], ScalarType.BOOL, (call) => {
+  call.logLevel = "debug";
+  return true;
+});
 
 /** Calls `use` with each set value of these fields, until it returns true. A method without them gets no interceptor. */
 function watching(names: string[], type: ScalarType, use: (call: Call, value: unknown) => boolean): Choose {

@@ -1,4 +1,5 @@
 import { Writable } from "node:stream";
+import { finishesWithin } from "../time/wait.js";
 
 /** Where lines go: a stream, one of pino's destinations or transports, or any object with `write`. */
 export interface LogDestination {
@@ -57,10 +58,6 @@ export function outputTo(destination: LogDestination & { flush?: unknown }): Out
 
 /** Resolves when `flush` says that it is done, or throws, or has taken too long. */
 export async function withinFlushLimit(flush: (done: () => void) => void): Promise<void> {
-  let timer: NodeJS.Timeout | undefined;
-  await new Promise<void>((resolve) => {
-    timer = setTimeout(resolve, flushLimitMs);
-    flush(() => resolve());
-  }).catch(() => {});
-  clearTimeout(timer);
+  const flushed = new Promise<void>((resolve) => flush(() => resolve())).catch(() => {});
+  await finishesWithin(flushLimitMs, flushed);
 }

@@ -22,7 +22,7 @@ export class PathRules<T> {
   add(pattern: string, value: T): boolean {
     const exact = PathPattern.parse(pattern);
     if (!exact) return false;
-    this.#rules.push({ exact, loose: new PathPattern(exact.method, loosened(exact.path)), value });
+    this.#rules.push({ exact, loose: new PathPattern(exact.method, normalized(exact.path)), value });
     this.#rules.sort((a, b) => PathPattern.compare(a.exact, b.exact));
     return true;
   }
@@ -31,7 +31,7 @@ export class PathRules<T> {
   find({ http }: Call): T | typeof ambiguous | undefined {
     if (!http) return undefined;
     const path = http.url.split("?", 1)[0] as string;
-    const loose = loosened(path);
+    const loose = normalized(path);
     if (!path.startsWith("/") || /\/\.\.?(\/|$)|#/.test(loose)) return ambiguous;
     const rule = this.#rules.find((candidate) => candidate.exact.matches(http.method, path));
     const loosely = this.#rules.find((candidate) => candidate.loose.matches(http.method, loose));
@@ -40,7 +40,7 @@ export class PathRules<T> {
 }
 
 /** The path as the most lenient router reads it: decoded, in lower case, with no `;` parameters or repeated slashes. */
-function loosened(path: string): string {
+function normalized(path: string): string {
   // Non-ASCII text stays as its bytes, which cannot fail to decode. `%252e` is `.` to whoever decodes twice.
   const decoded = Buffer.from(path)
     .toString("latin1")

@@ -1,5 +1,5 @@
 /** Node fires a longer timer at once. */
-const maxDelayMs = 2 ** 31 - 1;
+export const maxDelayMs = 2 ** 31 - 1;
 
 /** A timeout of any length. An infinite one never fires, and holds no handle. */
 export class Timer {

@@ -1,7 +1,7 @@
+import { checkKeys } from "../settings/check-keys.js";
 import { checkFunction, checking, checkNumber } from "../settings/check-option.js";
 import type { Carrier } from "../telemetry/tracing/trace-context.js";
 import { sleep } from "../time/wait.js";
-import { checkTypos } from "./check.js";
 import type { WorkerCall, WorkerDefinition, WorkerOptions } from "./definition.js";
 import { Reader } from "./reader.js";
 import { restartPolicy } from "./supervision/restart.js";
@@ -59,7 +59,8 @@ function consumer<T, Unit>(given: ConsumerOptions<T, Unit>, batching: Batching<T
   const { source, run, attempts = 3, maxAttempts = attempts, onDrop, ...options } = given;
   const { size, delayMs, unitOf, traceHeaders } = batching;
   checking(`the worker "${options.name}"`, () => {
-    checkTypos(given, ["source", "maxAttempts", "attempts", "onDrop", "traceHeaders"]);
+    // Only near misses of these names are caught here. The others are checked with the worker's options.
+    checkKeys<object, string[]>(given, ["source", "maxAttempts", "attempts", "onDrop", "traceHeaders"], { warn() {} });
     checkFunction("run", run);
     if (
       typeof source !== "function" &&

@@ -3,9 +3,15 @@
  * @module cortado/plan
  */
 
-export type { AnyDatum } from "./builder.js";
-export { type AnyBuilder, type BuildContext, type Builder, builder, type Datum, datum } from "./builder.js";
+export {
+  type AnyBuilder,
+  type AnyDatum,
+  type BuildContext,
+  type Builder,
+  builder,
+  type Datum,
+  datum,
+} from "./builder.js";
 export { compile, type Plan } from "./plan.js";
-export type { BuilderFailure } from "./result.js";
-export { PlanError, type PlanResult } from "./result.js";
+export { type BuilderFailure, PlanError, type PlanResult } from "./result.js";
 export type { RunOptions } from "./run.js";

@@ -1,5 +1,5 @@
 import { setMaxListeners } from "node:events";
-import { type Call, currentCall } from "cortado/plugin";
+import { type Call, currentCall, isThenable } from "cortado/plugin";
 import { isTracing, withSpan } from "cortado/telemetry";
 import type { AnyBuilder, AnyDatum, BuildContext } from "./builder.js";
 import type { Graph } from "./graph.js";
@@ -99,7 +99,7 @@ export class Run implements BuildContext {
     parameters.push(this);
     try {
       const value = this.#build(slot.builder as AnyBuilder, parameters);
-      if (isPromiseLike(value)) this.#await(slot, value);
+      if (isThenable(value)) this.#await(slot, value);
       else this.#store(slot, value);
     } catch (error) {
       this.#fail(slot, error);
@@ -161,8 +161,4 @@ function neededFor(outputs: readonly AnyDatum[], { slots }: Graph): Set<Slot> {
   // A set's iterator also visits what is added on the way.
   for (const slot of needed) for (const source of slot.sources) needed.add(source);
   return needed;
-}
-
-function isPromiseLike(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }

@@ -152,7 +152,7 @@ class Attempt implements ResponseListener, ResponseSource {
     const call = this.#call;
     const { messages, responses } = this.#options;
     call.tally?.received();
-    if (this.#only) throw this.#miscount("more than one response");
+    if (this.#only) throw this.#cardinalityError("more than one response");
     const message = messages.decode(call, bytes);
     if (!responses) {
       this.#only = message;
@@ -172,7 +172,7 @@ class Attempt implements ResponseListener, ResponseSource {
     call.usedTrailers = Metadata.received(trailers);
     if (code !== Code.OK) throw this.#options.messages.failure(call, code, message);
     this.#inbox.checkEmpty();
-    if (!only && !this.#options.responses) throw this.#miscount("no response");
+    if (!only && !this.#options.responses) throw this.#cardinalityError("no response");
     const pending = only && call.responseHooks && this.#runHooks(only);
     if (pending) this.#await(pending, () => this.#succeed());
     else this.#succeed();
@@ -184,7 +184,7 @@ class Attempt implements ResponseListener, ResponseSource {
   }
 
   /** gRPC's status for a wrong number of messages is `Unimplemented`. */
-  #miscount(what: string): ClientError {
+  #cardinalityError(what: string): ClientError {
     return new ClientError(Code.Unimplemented, `the server sent ${what}`, { method: this.#call.name });
   }
 

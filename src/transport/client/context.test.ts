@@ -84,7 +84,7 @@ test("a call is never sent once its parent has expired, unless it is detached", 
     // The deadline passes, and its timer has had no chance to fire.
     block(10);
     const early = back.echo.say({ text: "early" }).catch((error) => error.code);
-    await sleep(20);
+    await eventually(() => call.signal.aborted);
     const late = back.echo.say({ text: "late" }).catch((error) => error.code);
     const detached = back.echo.say({ text: "detached" }, { detached: true }).then((note) => note.text);
     outcomes.open(await Promise.all([early, late, detached]));

@@ -100,7 +100,6 @@ export interface ClientOptions extends ChannelOptions {
 }
 
 /** Text, or bytes for a name that ends in `-bin`. */
-/** Bytes are for a name that ends in `-bin`. */
 export type MetadataValue = string | Uint8Array;
 
 /** The options of one outgoing call. */

@@ -22,7 +22,7 @@ export class Field {
   constructor(name: string, value: string) {
     this.name = name;
     // The RFC forbids blanks at the ends, but gRPC clients let metadata have them.
-    this.value = withoutBlanks(value);
+    this.value = trimWhitespace(value);
     if (name[0] === ":") this.kind = pseudoValues.get(name)?.test(value) ? "pseudo" : "malformed";
     else this.kind = isRegularField(name, value) ? "regular" : "malformed";
   }
@@ -33,14 +33,14 @@ export function isRegularField(name: string, value: string): boolean {
   return lowerCaseToken.test(name) && !notInValue.test(value) && !connectionSpecific.has(name);
 }
 
-export function withoutBlanks(value: string): string {
+export function trimWhitespace(value: string): string {
   let start = 0;
   let end = value.length;
-  while (start < end && isBlank(value.charCodeAt(start))) start++;
-  while (end > start && isBlank(value.charCodeAt(end - 1))) end--;
+  while (start < end && isWhitespace(value.charCodeAt(start))) start++;
+  while (end > start && isWhitespace(value.charCodeAt(end - 1))) end--;
   return end - start === value.length ? value : value.slice(start, end);
 }
 
-function isBlank(code: number): boolean {
+function isWhitespace(code: number): boolean {
   return code === 32 || code === 9;
 }

@@ -80,8 +80,8 @@ export class FrameReader {
 
     if (type === FrameType.Data) {
       const view = bytes.subarray(start, end);
-      const isSliver = bytes.length > smallChunkBytes && view.length * 8 < bytes.length;
-      this.#listener.onData(id, isSliver ? Buffer.from(view) : view, frameEnd - frameStart, endsStream);
+      const isSmallPart = bytes.length > smallChunkBytes && view.length * 8 < bytes.length;
+      this.#listener.onData(id, isSmallPart ? Buffer.from(view) : view, frameEnd - frameStart, endsStream);
     } else if (flags & Flag.EndHeaders) {
       this.#listener.onHeaders(id, this.#decoder.decode(bytes, start, end, this.#limits), endsStream);
     } else {

@@ -1,4 +1,3 @@
-import { Allowance } from "./allowance.js";
 import type { Field } from "./fields.js";
 import type { FrameListener } from "./frame-reader.js";
 import type { Link } from "./link.js";
@@ -7,6 +6,7 @@ import { ConnectionError, ErrorCode, maxWindowBytes } from "./protocol.js";
 import type { Outflow } from "./sender.js";
 import type { PeerSettings } from "./settings.js";
 import type { StreamTable } from "./stream-table.js";
+import { TokenBucket } from "./token-bucket.js";
 
 /** A smaller DATA frame or window update counts as overhead. */
 const worthwhileBytes = 1024;
@@ -27,13 +27,13 @@ export interface Endpoint<Stream extends FlowControlled> {
 /** What a client and a server do alike about each frame: flow control, settings, pings, and limiting floods. */
 export abstract class BaseReceiver<Stream extends FlowControlled> implements FrameListener {
   /** Limits frames that make no progress on a call. Useful frames, in either direction, refill it. */
-  protected readonly overhead: Allowance;
+  protected readonly overhead: TokenBucket;
   protected readonly link: Link;
   protected readonly streams: StreamTable<Stream>;
   readonly #pings: Pings;
 
   constructor({ link, pings, streams }: Endpoint<Stream>, flood: { burst: number; perSecond: number }) {
-    this.overhead = new Allowance(flood.burst, flood.perSecond, "too many frames that carry nothing");
+    this.overhead = new TokenBucket(flood.burst, flood.perSecond, "too many frames that carry nothing");
     this.link = link;
     this.streams = streams;
     this.#pings = pings;

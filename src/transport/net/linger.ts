@@ -1,7 +1,7 @@
 import type { Socket } from "node:net";
 
 /** How long to wait for a peer: while it sends `leastBytes` in each period, for up to `periods` of them. */
-export interface Patience {
+export interface LingerLimits {
   readonly periodMs: number;
   readonly leastBytes: number;
   readonly periods: number;
@@ -11,14 +11,18 @@ export interface Patience {
  * Closes our side of a socket, and waits for the peer to close its own (RFC 9112, section 9.6). If a closed socket gets
  * one more byte, the kernel resets the connection and drops all that it has not delivered.
  */
-export function lingeringClose(socket: Socket, patience: Patience): void {
+export function lingeringClose(socket: Socket, linger: LingerLimits): void {
   if (socket.destroyed) return;
   socket.end().resume();
-  whenQuiet(socket, patience, () => socket.destroy());
+  whenQuiet(socket, linger, () => socket.destroy());
 }
 
 /** Calls `done` when the peer goes quiet or the periods run out, unless the socket closes. Returns a cancel function. */
-export function whenQuiet(socket: Socket, { periodMs, leastBytes, periods }: Patience, done: () => void): () => void {
+export function whenQuiet(
+  socket: Socket,
+  { periodMs, leastBytes, periods }: LingerLimits,
+  done: () => void,
+): () => void {
   let bytesRead = socket.bytesRead;
   let left = periods;
   const check = (): void => {

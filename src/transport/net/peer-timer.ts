@@ -1,5 +1,4 @@
-/** Node fires a longer timer at once. */
-const maxDelayMs = 2 ** 31 - 1;
+import { maxDelayMs } from "../../core/time/timer.js";
 
 /**
  * A timeout for something that the peer must send. After the event loop has been blocked, timers run before sockets are

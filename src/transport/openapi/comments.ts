@@ -7,23 +7,21 @@ import type {
   DescMethod,
   DescService,
 } from "@bufbuild/protobuf";
+import { once } from "../../core/codec/once.js";
 
 type Commented = DescService | DescMethod | DescMessage | DescField | DescEnum | DescEnumValue;
 
-const indexes = new WeakMap<DescFile, Map<string, string>>();
+const commentsIn = once((file: DescFile) => {
+  const locations = file.proto.sourceCodeInfo?.location ?? [];
+  return new Map(
+    locations.map((at) => [at.path.join(), publicText(at.leadingComments) || publicText(at.trailingComments)]),
+  );
+});
 
 /** The comment above or beside a declaration, if its file's descriptor carries source info. */
 export function commentOf(desc: Commented): string | undefined {
   const file = "file" in desc ? desc.file : desc.parent.file;
-  let index = indexes.get(file);
-  if (!index) {
-    const locations = file.proto.sourceCodeInfo?.location ?? [];
-    index = new Map(
-      locations.map((at) => [at.path.join(), publicText(at.leadingComments) || publicText(at.trailingComments)]),
-    );
-    indexes.set(file, index);
-  }
-  return index.get(pathOf(desc).join()) || undefined;
+  return commentsIn(file).get(pathOf(desc).join()) || undefined;
 }
 
 const internalNote = /[ \t]*\(--(?![\w-]+\))(?:.*?--\)|\s.*$)/gs;

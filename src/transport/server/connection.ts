@@ -6,7 +6,7 @@ import { Timer } from "../../core/time/timer.js";
 import { lingeringClose } from "../net/linger.js";
 import type { Exchange } from "./exchange.js";
 import type { Http1Exchange } from "./http1/exchange.js";
-import { briefPatience, limits } from "./limits.js";
+import { limits, shortLinger } from "./limits.js";
 import { Account } from "./memory/account.js";
 import type { Budget } from "./memory/budget.js";
 
@@ -123,7 +123,7 @@ export class Connection {
     if (isFault) this.markWritten()();
     // A slow reader sends no more than a WINDOW_UPDATE now and then.
     const longer = isFault ? { periods: 1 } : this.mayHaveUnread && { periodMs: limits.stalledMs, leastBytes: 1 };
-    lingeringClose(this.#socket, { ...briefPatience(), ...longer });
+    lingeringClose(this.#socket, { ...shortLinger(), ...longer });
   }
 
   /** Returns a function to call once the peer has shown that it has read all that has been written by now. */

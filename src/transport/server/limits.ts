@@ -1,4 +1,4 @@
-import type { Patience } from "../net/linger.js";
+import type { LingerLimits } from "../net/linger.js";
 
 /** The fixed limits of every port. `docs/reference/connections.md` gives the reasons. */
 export const limits = {
@@ -30,7 +30,7 @@ export const limits = {
   /** Frames that a client has not read, past which we stop reading it. */
   unsentFrameBytes: 2 * 1024 * 1024,
   /** How long a peer may hold memory without making progress, while others wait for it. */
-  hoardingMs: 5000,
+  evictAfterMs: 5000,
   /** Cancellations on one HTTP/2 connection, and likewise frames that carry nothing: at once, and then per second. */
   resetBurst: 10_000,
   resetsPerSecond: 1000,
@@ -41,7 +41,7 @@ export const limits = {
 } as const;
 
 /** How long to wait for a client that has nothing large left to read. A trickle does not extend it. */
-export const briefPatience = (): Patience => ({
+export const shortLinger = (): LingerLimits => ({
   periodMs: limits.lingerMs,
   leastBytes: limits.leastProgressBytes,
   periods: limits.lingerPeriods,

@@ -1,4 +1,5 @@
 import { checkKeys } from "../../settings/check-keys.js";
+import { checkNumber } from "../../settings/check-option.js";
 import { maxFrames } from "./frames.js";
 
 /** How much of the stack errors record. */
@@ -16,9 +17,7 @@ let current = { maxDepth: 50, capture: true };
 export function configureStacks(options: StackOptions): StackOptions {
   checkKeys(options, ["maxDepth", "capture"]);
   const { maxDepth = current.maxDepth, capture = current.capture } = options;
-  if (!Number.isInteger(maxDepth) || maxDepth < 0 || maxDepth > maxFrames) {
-    throw new RangeError(`maxDepth must be a whole number from 0 to ${maxFrames}, not ${maxDepth}`);
-  }
+  checkNumber("maxDepth", maxDepth, { min: 0, max: maxFrames, whole: true });
   const previous = current;
   current = { maxDepth, capture };
   return previous;

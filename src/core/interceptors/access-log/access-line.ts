@@ -2,6 +2,7 @@ import type { Call } from "../../call/call.js";
 import type { HttpCall } from "../../call/http-call.js";
 import type { Peer } from "../../call/identity.js";
 import type { Operation } from "../../call/operation.js";
+import { once } from "../../codec/once.js";
 import { Code, httpStatusOf } from "../../errors/code.js";
 import { escaped, flat, isoFormatter, member } from "../../log/json-text.js";
 
@@ -62,7 +63,7 @@ function rpcLine({ kind, method, streaming }: Operation): AccessLine {
         );
         last = { startTimeMs, deadlineMs, protocol, text };
       }
-      return last.text + whoCalls(call);
+      return last.text + peerFields(call);
     },
     closing: (_call, code) => rpcCodes[code] as string,
     finished: (_call, code) => endings[code] as string,
@@ -78,7 +79,7 @@ const webLine: AccessLine = {
     // A query often holds tokens.
     const query = url.indexOf("?");
     const path = escaped(query === -1 ? url : url.slice(0, query));
-    return `,"system":"http","span.kind":"server","http.method":"${escaped(method)}","http.path":"${path}"${whoCalls(call)}`;
+    return `,"system":"http","span.kind":"server","http.method":"${escaped(method)}","http.path":"${path}"${peerFields(call)}`;
   },
   closing(call, code) {
     const { route, status = httpStatusOf(code), bytesSent } = call.http as HttpCall;
@@ -100,19 +101,10 @@ function workerLine({ name }: Operation): AccessLine {
   };
 }
 
-function whoCalls({ peer, clientIp }: Call): string {
+function peerFields({ peer, clientIp }: Call): string {
   const address = peer ? addressOf(peer) : "";
   return clientIp === peer?.ip ? address : address + member("client.ip", clientIp);
 }
 
 /** A connection's calls share its peer. */
-const addresses = new WeakMap<Peer, string>();
-
-function addressOf(peer: Peer): string {
-  let text = addresses.get(peer);
-  if (text === undefined) {
-    text = flat(',"peer.address":"', escaped(peer.address), '"');
-    addresses.set(peer, text);
-  }
-  return text;
-}
+const addressOf = once((peer: Peer) => flat(',"peer.address":"', escaped(peer.address), '"'));

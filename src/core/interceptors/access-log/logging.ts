@@ -1,8 +1,8 @@
 import { performance } from "node:perf_hooks";
 import type { Call } from "../../call/call.js";
 import type { Interceptor } from "../../call/interceptor.js";
-import { perOperation } from "../../call/operation.js";
 import { watch } from "../../call/watch.js";
+import { once } from "../../codec/once.js";
 import { Code } from "../../errors/code.js";
 import { serializeError } from "../../errors/json/serialize.js";
 import { codeOf, isUnexpected, ownCodeOf } from "../../errors/status-error.js";
@@ -10,6 +10,7 @@ import type { LogFields, LogLevel } from "../../log/context.js";
 import { millisecondsText } from "../../log/json-text.js";
 import { checkedLevel } from "../../log/levels.js";
 import { checkKeys } from "../../settings/check-keys.js";
+import { checkFunction } from "../../settings/check-option.js";
 import { accessLineOf } from "./access-line.js";
 import { codeOfStatus, defaultLevelOf } from "./code-levels.js";
 
@@ -47,9 +48,9 @@ export function logging(options: AccessLogOptions = {}): Interceptor {
   const { errorsOnly, logStart, codeToLevel, errorToCode, durationField, shouldLog } = options;
   const routineLevel = options.level === undefined ? undefined : checkedLevel("level", options.level);
   for (const [name, value] of Object.entries({ codeToLevel, errorToCode, durationField, shouldLog })) {
-    if (value !== undefined && typeof value !== "function") throw new TypeError(`${name} must be a function`);
+    if (value !== undefined) checkFunction(name, value);
   }
-  const lineOf = perOperation(accessLineOf);
+  const lineOf = once(accessLineOf);
 
   const codeFor = (call: Call, failed: boolean, error: unknown): Code => {
     if (!failed) return call.kind === "web" ? codeOfStatus(call.http?.status) : Code.OK;

@@ -1,7 +1,8 @@
 import type { DescField, DescMessage, Message } from "@bufbuild/protobuf";
 import type { Call } from "../../call/call.js";
 import type { Interceptor } from "../../call/interceptor.js";
-import { perOperation } from "../../call/operation.js";
+import type { Operation } from "../../call/operation.js";
+import { once } from "../../codec/once.js";
 import type { LogFields } from "../../log/context.js";
 import { isRedacted, redacted } from "./message-json.js";
 
@@ -19,11 +20,11 @@ export function requestLogFields(fields: readonly string[] | Pick): Interceptor 
   if (typeof fields !== "function" && !(Array.isArray(fields) && fields.every((path) => typeof path === "string"))) {
     throw new TypeError('requestLogFields() takes a list of paths, such as ["order.id"], or a function');
   }
-  const pickerOf = perOperation(({ method }) => ({
-    pick: method && (typeof fields === "function" ? fields : pickPaths(method.input, fields)),
-  }));
+  const pickerOf = once(
+    ({ method }: Operation) => method && (typeof fields === "function" ? fields : pickPaths(method.input, fields)),
+  );
   return (call, next) => {
-    const { pick } = pickerOf(call.operation);
+    const pick = pickerOf(call.operation);
     if (pick) call.onRequest((request) => call.addLogFields(pick(request, call) ?? {}));
     return next();
   };

@@ -8,6 +8,7 @@ import {
   SpanStatusCode,
   trace,
 } from "@opentelemetry/api";
+import { isThenable } from "../../call/guard.js";
 import { messageOf, typeNameOf } from "../../errors/inspect.js";
 import { clip } from "../../errors/json/plain.js";
 import { formatStack } from "../../errors/stack/frames.js";
@@ -129,10 +130,6 @@ function urlAttributes(url: string): Attributes {
     "server.address": hostname,
     "server.port": Number(port) || (protocol === "https:" ? 443 : 80),
   };
-}
-
-function isThenable(value: unknown): value is PromiseLike<unknown> {
-  return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
 
 /** Whether a span that starts here would go anywhere, for code that would rather not prepare one. */

@@ -63,7 +63,7 @@ export class Balancer {
 
   /** Call it when a subchannel's state has changed. */
   update(): void {
-    if (this.#host.config.settings.loadBalancing === "pick_first") this.#keepFirst();
+    if (this.#host.config.settings.loadBalancing === "pick_first") this.#pickFirst();
     else for (const subchannel of this.#subchannels()) subchannel.start();
     this.#ready = this.#subchannels().flatMap(({ state, connection }) => (state === "ready" && connection) || []);
   }
@@ -90,7 +90,7 @@ export class Balancer {
   }
 
   /** Tries the addresses in order, without waiting long for any, and keeps the first that answers (gRFC A61). */
-  #keepFirst(): void {
+  #pickFirst(): void {
     const pools = [...this.#pools.values()];
     const chosen = pools.find(isReady);
     const next = pools.find((pool) => pool[0]?.state === "idle");
@@ -113,7 +113,7 @@ export class Balancer {
 
   #try(pool: Pool): void {
     for (const subchannel of pool) subchannel.start();
-    this.#keepFirst();
+    this.#pickFirst();
   }
 }
 

@@ -54,7 +54,7 @@ export class Channel implements ResolverListener, SubchannelHost {
   /** Connects if the channel is idle, and keeps it from becoming so until `release`. */
   retain(): void {
     this.#wasUsed = true;
-    if (this.state === "idle") this.#wake();
+    if (this.state === "idle") this.#exitIdle();
     if (this.#users++ === 0) this.#timer?.ref();
   }
 
@@ -81,7 +81,7 @@ export class Channel implements ResolverListener, SubchannelHost {
   }
 
   close(): void {
-    this.#sleep("shutdown");
+    this.#disconnect("shutdown");
     this.#watchers.clear();
   }
 
@@ -93,10 +93,10 @@ export class Channel implements ResolverListener, SubchannelHost {
 
   /** The last good addresses go on serving. */
   onResolveError(reason: string): void {
-    const isNews = this.#resolveError === undefined;
+    const isFirstError = this.#resolveError === undefined;
     this.#resolveError = reason;
     if (!this.#balancer.hasAddresses) this.#setState("transient_failure");
-    else if (isNews) this.log.warn({ reason }, "a name cannot be looked up, so its last addresses are used");
+    else if (isFirstError) this.log.warn({ reason }, "a name cannot be looked up, so its last addresses are used");
   }
 
   onStateChange(): void {
@@ -131,7 +131,7 @@ export class Channel implements ResolverListener, SubchannelHost {
     return this.state === "shutdown" || (this.state === "transient_failure" && !waitForReady);
   }
 
-  #wake(): void {
+  #exitIdle(): void {
     const resolver = new Resolver(this.config, this);
     this.#resolver = resolver;
     this.#timer = backgroundTimer(Math.max(1000, this.config.settings.idleTimeoutMs), () => this.#checkIdle());
@@ -142,11 +142,11 @@ export class Channel implements ResolverListener, SubchannelHost {
 
   #checkIdle(): void {
     if (this.#wasUsed || this.#users > 0) this.#timer?.refresh();
-    else this.#sleep("idle");
+    else this.#disconnect("idle");
     this.#wasUsed = this.#users > 0;
   }
 
-  #sleep(state: "idle" | "shutdown"): void {
+  #disconnect(state: "idle" | "shutdown"): void {
     clearTimeout(this.#timer);
     this.#resolver?.stop();
     this.#resolver = this.#resolveError = this.#timer = undefined;

@@ -16,7 +16,7 @@ export class Resolver {
   readonly #config: ChannelConfig;
   readonly #listener: ResolverListener;
   #timer: NodeJS.Timeout | undefined;
-  #state: "waiting" | "hurried" | "looking" | "stopped" = "waiting";
+  #state: "waiting" | "expedited" | "looking" | "stopped" = "waiting";
   #lookedAtMs = 0;
   #failures = 0;
 
@@ -37,7 +37,7 @@ export class Resolver {
   /** A connection that ends may mean that the addresses have changed. */
   resolveSoon(): void {
     if (this.#state !== "waiting") return;
-    this.#schedule("hurried", this.#lookedAtMs + this.#config.settings.dnsMinIntervalMs - performance.now());
+    this.#schedule("expedited", this.#lookedAtMs + this.#config.settings.dnsMinIntervalMs - performance.now());
   }
 
   stop(): void {
@@ -45,7 +45,7 @@ export class Resolver {
     clearTimeout(this.#timer);
   }
 
-  #schedule(state: "waiting" | "hurried", delayMs: number): void {
+  #schedule(state: "waiting" | "expedited", delayMs: number): void {
     this.#state = state;
     clearTimeout(this.#timer);
     this.#timer = backgroundTimer(delayMs, () => void this.#resolve());
@@ -58,7 +58,7 @@ export class Resolver {
     const found = await lookUp(target).catch(messageOf);
     if (this.#state !== "looking") return;
     if (typeof found === "string" || found.length === 0) {
-      this.#schedule("hurried", Math.min(backoffMs(++this.#failures, settings), settings.dnsRefreshMs));
+      this.#schedule("expedited", Math.min(backoffMs(++this.#failures, settings), settings.dnsRefreshMs));
       this.#listener.onResolveError(
         `could not look up ${target.host}: ${found.length > 0 ? found : "it has no address"}`,
       );

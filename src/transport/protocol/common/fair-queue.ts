@@ -1,3 +1,5 @@
+import { once } from "../../../core/codec/once.js";
+
 /** Lets a fixed number of holders in at once, first come first served. */
 class Semaphore {
   #free: number;
@@ -22,20 +24,17 @@ class Semaphore {
 
 /** Runs a few jobs at once. Owners take turns, so one with a thousand jobs delays another by one round. */
 export class FairQueue {
-  readonly #concurrency: number;
   readonly #all: Semaphore;
-  readonly #owners = new WeakMap<object, Semaphore>();
+  readonly #semaphoreOf: (owner: object) => Semaphore;
 
   constructor(concurrency: number) {
-    this.#concurrency = concurrency;
+    this.#semaphoreOf = once(() => new Semaphore(concurrency));
     this.#all = new Semaphore(concurrency);
   }
 
   /** `ready` may hold up the owner's jobs, and no other's. */
   run<T>(owner: object, job: () => Promise<T>, ready?: () => Promise<void> | undefined): Promise<T> {
-    const own = this.#owners.get(owner) ?? new Semaphore(this.#concurrency);
-    this.#owners.set(owner, own);
-    return own.run(async () => {
+    return this.#semaphoreOf(owner).run(async () => {
       await ready?.();
       return this.#all.run(job);
     });

@@ -60,7 +60,9 @@ async function inflateInTurn(bytes: Uint8Array, maxBytes: number, owner: GzipOwn
   const options = { maxOutputLength: Math.min(maxBytes, constants.MAX_LENGTH), chunkSize: 512 * 1024 };
   const job = (): Promise<Buffer> => (owner.closed ? Promise.reject(cancelled()) : inflate(bytes, options));
   const room = (): Promise<void> | undefined =>
-    account?.holdsTooManyAnswers && !owner.closed ? new Promise((resolve) => account.waitForRoom(resolve)) : undefined;
+    account?.holdsTooManyResponses && !owner.closed
+      ? new Promise((resolve) => account.waitForRoom(resolve))
+      : undefined;
   account?.change(bytes.length);
   try {
     return await inflating.run(owner.peer, job, room);

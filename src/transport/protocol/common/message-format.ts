@@ -1,6 +1,7 @@
 import type { Message } from "@bufbuild/protobuf";
 import type { Call } from "../../../core/call/call.js";
 import type { BinaryCodec, JsonCodec, MessageInit } from "../../../core/codec/codec.js";
+import { once } from "../../../core/codec/once.js";
 import { Code } from "../../../core/errors/code.js";
 import { refusal } from "../../../core/errors/status-error.js";
 import type { Endpoint } from "../../rpc/endpoint.js";
@@ -15,15 +16,13 @@ export interface MessageFormat {
 
 export type FormatName = "proto" | "json";
 
-const made = { proto: new WeakMap<Endpoint, MessageFormat>(), json: new WeakMap<Endpoint, MessageFormat>() };
+const formats = {
+  proto: once((endpoint: Endpoint) => makeFormat(endpoint, "proto")),
+  json: once((endpoint: Endpoint) => makeFormat(endpoint, "json")),
+};
 
 export function messageFormat(endpoint: Endpoint, name: FormatName): MessageFormat {
-  let format = made[name].get(endpoint);
-  if (!format) {
-    format = makeFormat(endpoint, name);
-    made[name].set(endpoint, format);
-  }
-  return format;
+  return formats[name](endpoint);
 }
 
 function makeFormat({ method, budget, host: { codecs } }: Endpoint, name: FormatName): MessageFormat {

@@ -49,9 +49,9 @@ function rewrite(desc: DescMessage): void {
     const rules = attempt(() => fieldRules(field));
     if (!rules) continue;
     field.proto.options ??= create(FieldOptionsSchema);
-    const isPgvs = rules.required && !getOption(field, validate.field).required;
+    const isRequiredByPgv = rules.required && !getOption(field, validate.field).required;
     setExtension(field.proto.options, validate.field, rules);
-    if (isPgvs && rules.ignore === validate.Ignore.ALWAYS) requireInMessage(desc, field.name);
+    if (isRequiredByPgv && rules.ignore === validate.Ignore.ALWAYS) requireInMessage(desc, field.name);
   }
 }
 

@@ -57,8 +57,8 @@ export function isOutsideMask(request: ReflectMessage, path: Path, violation: Vi
     return members.length > 0 && members.every((member) => isLeftAlone([...fields, member]));
   }
   const candidates = readByRule(registry)(desc).filter(({ id }) => id === violation.ruleId);
-  const cannotJudge = ({ read }: { read: Fields[] }) => read.some((inner) => isLeftAlone([...fields, ...inner]));
-  return candidates.length > 0 && candidates.every(cannotJudge);
+  const readsOmittedField = ({ read }: { read: Fields[] }) => read.some((inner) => isLeftAlone([...fields, ...inner]));
+  return candidates.length > 0 && candidates.every(readsOmittedField);
 }
 
 const readByRule = once((registry: Registry) =>

@@ -1,5 +1,6 @@
 import type { Origins } from "../../../core/call/origin.js";
 import { Code } from "../../../core/errors/code.js";
+import { checkNumber } from "../../../core/settings/check-option.js";
 import { type Exchange, headerOf, type OutgoingHeaders } from "../exchange.js";
 import type { OriginRule } from "./origins.js";
 
@@ -62,9 +63,7 @@ export function corsFilter(options: CorsOptions, context: CorsContext): (exchang
       'exposedHeaders takes whole names, or "*" without credentials: browsers know no other wildcard',
     );
   }
-  if (!Number.isSafeInteger(maxAgeSeconds) || maxAgeSeconds < 0) {
-    throw new TypeError(`maxAgeSeconds must be a whole number, 0 or more, not ${maxAgeSeconds}`);
-  }
+  checkNumber("maxAgeSeconds", maxAgeSeconds, { min: 0, whole: true });
   const exposedList = exposed.join(", ");
   const allowsHeader = (name: string): boolean =>
     context.readsHeader(name) ||

@@ -3,7 +3,7 @@ import type { Peer } from "../../../core/call/identity.js";
 import { whenQuiet } from "../../net/linger.js";
 import { allowsBody, BaseExchange } from "../base-exchange.js";
 import { type BodyListener, type Exchange, type OutgoingHeaders, pathOf } from "../exchange.js";
-import { briefPatience, limits } from "../limits.js";
+import { limits, shortLinger } from "../limits.js";
 import type { Account } from "../memory/account.js";
 import { BodyMeter, uncountedBytes } from "../memory/body-meter.js";
 
@@ -173,7 +173,7 @@ export class Http1Exchange extends BaseExchange implements Exchange {
       if (request.complete || request.socket.destroyed) return;
       request.once(
         "end",
-        whenQuiet(request.socket, briefPatience(), () => this.#host.end()),
+        whenQuiet(request.socket, shortLinger(), () => this.#host.end()),
       );
     });
   }

@@ -43,8 +43,8 @@ export class Backpressure {
     const { link, account } = this.#host;
     const { budget } = account;
     const { framedBytes, sender, window } = link;
-    account.setAnswerBytes(sender.heldBytes + framedBytes);
-    if (budget.isTight && account.isOverShare()) this.#setStreamWindow(limits.narrowWindowBytes);
+    account.setResponseBytes(sender.heldBytes + framedBytes);
+    if (budget.isAboveHighWatermark && account.isOverShare()) this.#setStreamWindow(limits.narrowWindowBytes);
     // Until the client has seen the smaller window, only pausing the socket stops it. A connection with queued
     // responses must still be read, since sending them needs its WINDOW_UPDATE.
     account.isPaused =
@@ -68,20 +68,20 @@ export class Backpressure {
   #sweep(): void {
     const { link, account } = this.#host;
     const { sentBytes } = link.sender;
-    if (account.budget.isRelaxed) this.#setStreamWindow(link.window.fullStreamBytes);
-    const isInTheWay = account.budget.isContended && account.holdsTooManyAnswers;
-    if (!isInTheWay || sentBytes - this.#sentBytes >= limits.leastProgressBytes) {
+    if (account.budget.isBelowLowWatermark) this.#setStreamWindow(link.window.fullStreamBytes);
+    const blocksOthers = account.budget.isContended && account.holdsTooManyResponses;
+    if (!blocksOthers || sentBytes - this.#sentBytes >= limits.leastProgressBytes) {
       this.#sentBytes = sentBytes;
       this.#stalledSweeps = 0;
       return;
     }
     // The kernel takes more only when much of its buffer is free, so a slow reader shows no progress for a long time.
-    const limitMs = link.isSocketFull ? limits.stalledMs / 2 : limits.hoardingMs;
-    if (++this.#stalledSweeps * sweepMs >= limitMs) this.#dropAnswers();
+    const limitMs = link.isSocketFull ? limits.stalledMs / 2 : limits.evictAfterMs;
+    if (++this.#stalledSweeps * sweepMs >= limitMs) this.#dropResponses();
   }
 
   /** The connection stays open if it has calls that are not part of the stall. */
-  #dropAnswers(): void {
+  #dropResponses(): void {
     const host = this.#host;
     const streams = host.streams.all();
     this.#stalledSweeps = 0;

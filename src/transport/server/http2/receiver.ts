@@ -1,8 +1,8 @@
-import { Allowance } from "../../http2/allowance.js";
 import type { Field } from "../../http2/fields.js";
 import { ConnectionError, ErrorCode } from "../../http2/protocol.js";
 import { BaseReceiver, type Endpoint } from "../../http2/receiver.js";
 import type { PeerSettings } from "../../http2/settings.js";
+import { TokenBucket } from "../../http2/token-bucket.js";
 import { limits } from "../limits.js";
 import type { Backpressure } from "./backpressure.js";
 import type { PingPolicy } from "./ping-policy.js";
@@ -23,7 +23,7 @@ export interface ReceiverHost extends StreamHost, Endpoint<Stream> {
 /** What the server does about each frame from a client. */
 export class Receiver extends BaseReceiver<Stream> {
   /** Streams that the client resets, or makes us reset. */
-  readonly #resets = new Allowance(limits.resetBurst, limits.resetsPerSecond, "too many streams were reset");
+  readonly #resets = new TokenBucket(limits.resetBurst, limits.resetsPerSecond, "too many streams were reset");
   readonly #host: ReceiverHost;
   #isGrpcCore = false;
 
@@ -65,7 +65,7 @@ export class Receiver extends BaseReceiver<Stream> {
 
   protected receive(stream: Stream, payload: Buffer): void {
     stream.receive(payload);
-    if (stream.isHeldUp && this.#host.backpressure.isOverrun) {
+    if (stream.awaitsReservation && this.#host.backpressure.isOverrun) {
       this.resetStream(stream, stream.isUnprocessed ? ErrorCode.RefusedStream : ErrorCode.EnhanceYourCalm);
     }
   }

@@ -9,9 +9,9 @@ const singular = new Set(
 );
 
 /** Inherits no properties. Unlike `Object.create(null)`, it stays out of V8's slow dictionary mode. */
-class Bare {}
-Object.setPrototypeOf(Bare.prototype, null);
-Reflect.deleteProperty(Bare.prototype, "constructor");
+class HeaderRecord {}
+Object.setPrototypeOf(HeaderRecord.prototype, null);
+Reflect.deleteProperty(HeaderRecord.prototype, "constructor");
 
 export interface RequestHead {
   readonly method: string;
@@ -26,7 +26,7 @@ export interface RequestHead {
 
 /** Gives nothing for a malformed request (RFC 9113, section 8.3). */
 export function readRequestHead(fields: readonly Field[]): RequestHead | undefined {
-  const headers = new Bare() as Headers;
+  const headers = new HeaderRecord() as Headers;
   const rawHeaders: string[] = [];
   let pastPseudo = false;
   for (const { name, value, kind } of fields) {

@@ -1,4 +1,4 @@
-import { isRegularField, withoutBlanks } from "../../http2/fields.js";
+import { isRegularField, trimWhitespace } from "../../http2/fields.js";
 import type { OutgoingHeaders } from "../exchange.js";
 
 /** The names and values of a response's head, in turn. Throws if one of them cannot be sent. */
@@ -23,7 +23,7 @@ export function fieldsOf(headers: OutgoingHeaders, fields: string[] = []): strin
 
 function add(fields: string[], name: string, value: string): void {
   if (!isRegularField(name, value)) throw new TypeError(`the header ${JSON.stringify(name)} cannot be sent in HTTP/2`);
-  fields.push(name, withoutBlanks(value));
+  fields.push(name, trimWhitespace(value));
 }
 
 let lastDate = { second: 0, text: "" };

@@ -80,7 +80,7 @@ export class Stream extends BaseExchange implements Exchange, InflowOwner<BodyLi
   }
 
   /** Whether it holds part of a request, and has no reservation for the rest. */
-  get isHeldUp(): boolean {
+  get awaitsReservation(): boolean {
     const meter = this.#meter;
     return meter !== undefined && meter.heldBytes > 0 && !meter.isReserved && !this.inflow.ended;
   }
@@ -250,8 +250,8 @@ export class Stream extends BaseExchange implements Exchange, InflowOwner<BodyLi
 
   #sendHead(status: number, headers: OutgoingHeaders, isEmpty: boolean): void {
     // Any 2xx would tell the client that its WebSocket is open.
-    const isMistaken = this.upgrade !== undefined && !this.isTunnel && status < 300;
-    const fields = headFields(isMistaken ? 400 : status, this.withAdded(headers));
+    const isFalseSuccess = this.upgrade !== undefined && !this.isTunnel && status < 300;
+    const fields = headFields(isFalseSuccess ? 400 : status, this.withAdded(headers));
     const endsStream = isEmpty || this.method === "HEAD";
     this.#host.link.sender.frames.headers(this.outflow.id, fields, endsStream);
     this.#state = "open";

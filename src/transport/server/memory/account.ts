@@ -15,7 +15,7 @@ export interface AccountedBody {
 export class Account implements BudgetMember {
   readonly budget: Budget;
   requestBytes = 0;
-  answerBytes = 0;
+  responseBytes = 0;
   reservedBytes = 0;
   reservations = 0;
   /** Whether we have paused the socket, in which case silence is not a stall. */
@@ -45,11 +45,11 @@ export class Account implements BudgetMember {
 
   /** Whether work that produces a response may start at once. */
   get hasRoom(): boolean {
-    return this.#waitingWork.size === 0 && !this.holdsTooManyAnswers;
+    return this.#waitingWork.size === 0 && !this.holdsTooManyResponses;
   }
 
-  get holdsTooManyAnswers(): boolean {
-    return this.budget.isTight && this.budget.isOverShare(this.answerBytes);
+  get holdsTooManyResponses(): boolean {
+    return this.budget.isAboveHighWatermark && this.budget.isOverShare(this.responseBytes);
   }
 
   /** Whether its requests, with `moreBytes`, are over its equal share of the budget. */
@@ -70,10 +70,10 @@ export class Account implements BudgetMember {
     budget.onChange();
   }
 
-  setAnswerBytes(bytes: number): void {
-    if (!this.#isOpen || bytes === this.answerBytes) return;
-    this.budget.answerBytes += bytes - this.answerBytes;
-    this.answerBytes = bytes;
+  setResponseBytes(bytes: number): void {
+    if (!this.#isOpen || bytes === this.responseBytes) return;
+    this.budget.responseBytes += bytes - this.responseBytes;
+    this.responseBytes = bytes;
     this.budget.onChange();
   }
 
@@ -127,7 +127,7 @@ export class Account implements BudgetMember {
 
   startWork(): boolean {
     const [start] = this.#waitingWork;
-    if (!start || this.holdsTooManyAnswers) return false;
+    if (!start || this.holdsTooManyResponses) return false;
     this.#waitingWork.delete(start);
     start();
     return true;
@@ -138,15 +138,15 @@ export class Account implements BudgetMember {
     if (!this.#bodies?.size) return;
     const bodies = [...this.#bodies];
     const moving = bodies.filter((body) => body.takeProgress());
-    const isJudged = this.budget.isContended && !this.isPaused;
-    const quietSweeps = moving.length > 0 || !isJudged ? 0 : this.#quietSweeps + 1;
-    if (isJudged) for (const body of bodies) body.evictIfStalled(quietSweeps);
+    const mayEvict = this.budget.isContended && !this.isPaused;
+    const quietSweeps = moving.length > 0 || !mayEvict ? 0 : this.#quietSweeps + 1;
+    if (mayEvict) for (const body of bodies) body.evictIfStalled(quietSweeps);
     this.#quietSweeps = quietSweeps;
   }
 
   close(): void {
     this.change(-this.requestBytes, -this.reservedBytes, -this.reservations);
-    this.setAnswerBytes(0);
+    this.setResponseBytes(0);
     this.#isOpen = false;
     this.#bodies = this.#waitingBodies = undefined;
     this.budget.delete(this);

@@ -51,7 +51,8 @@ export class BodyMeter implements AccountedBody {
     else if (wasLarge && !isLarge) account.deleteBody(this);
     if (this.isReserved) this.#reserve(!isNextMessage);
 
-    const needsRoom = isLarge && missingBytes > 0 && !this.isReserved && (this.isWaiting || account.budget.isTight);
+    const needsRoom =
+      isLarge && missingBytes > 0 && !this.isReserved && (this.isWaiting || account.budget.isAboveHighWatermark);
     // A connection within its share does not queue.
     if (needsRoom && !this.isWaiting && !account.isOverShare(missingBytes)) this.#reserve(true);
     else this.#setWaiting(needsRoom);
@@ -77,7 +78,7 @@ export class BodyMeter implements AccountedBody {
   evictIfStalled(connectionQuietSweeps: number): void {
     if (this.isWaiting) return;
     const quietMs = ++this.#quietSweeps * sweepMs;
-    if (Math.min(quietMs, connectionQuietSweeps * sweepMs) < limits.hoardingMs && quietMs < limits.stalledMs / 2)
+    if (Math.min(quietMs, connectionQuietSweeps * sweepMs) < limits.evictAfterMs && quietMs < limits.stalledMs / 2)
       return;
     this.#account.logEviction("the server holds too many bytes, and this request has stopped arriving");
     this.close();

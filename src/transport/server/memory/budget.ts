@@ -4,8 +4,8 @@ import { limits } from "../limits.js";
 /** Stalls are timed in sweeps and not by the clock, so that our own blocked event loop is not taken for one. */
 export const sweepMs = 100;
 /** Flow control starts at this share of the limit. The rest is for finishing the messages that have partly arrived. */
-const tightShare = 0.75;
-const relaxedShare = 0.5;
+const highWatermark = 0.75;
+const lowWatermark = 0.5;
 /** Limited, since handlers that start together all allocate their responses before the budget counts the first. */
 const startsPerTurn = 16;
 
@@ -13,7 +13,7 @@ const startsPerTurn = 16;
 export interface BudgetMember {
   /** Lets its next waiting body continue, if the budget has room for that. */
   admitBody(): "admitted" | "no room" | "none";
-  /** Starts its next waiting piece of work, if it has room for the answer. */
+  /** Starts its next waiting piece of work, if it has room for the response. */
   startWork(): boolean;
   readonly hasWaiters: boolean;
   readonly hasWaitingBodies: boolean;
@@ -28,11 +28,11 @@ export interface BudgetMember {
 export class Budget {
   readonly limit: number;
   requestBytes = 0;
-  answerBytes = 0;
+  responseBytes = 0;
   /** The rest of each message that is being read to its end, and the number of those. */
   reservedBytes = 0;
   reservations = 0;
-  readonly #tightBytes: number;
+  readonly #highWatermarkBytes: number;
   readonly #members = new Set<BudgetMember>();
   /** Those that have waiters, in round-robin order. */
   readonly #queue = new Set<BudgetMember>();
@@ -41,16 +41,16 @@ export class Budget {
 
   constructor(limitBytes: number) {
     this.limit = limitBytes;
-    this.#tightBytes = limitBytes * tightShare;
+    this.#highWatermarkBytes = limitBytes * highWatermark;
   }
 
-  get isTight(): boolean {
-    return this.#usedBytes > this.#tightBytes;
+  get isAboveHighWatermark(): boolean {
+    return this.#usedBytes > this.#highWatermarkBytes;
   }
 
   /** The gap between the watermarks keeps windows from flapping. */
-  get isRelaxed(): boolean {
-    return this.#queue.size === 0 && this.#usedBytes < this.limit * relaxedShare;
+  get isBelowLowWatermark(): boolean {
+    return this.#queue.size === 0 && this.#usedBytes < this.limit * lowWatermark;
   }
 
   /** Whether memory is short, so that stalled peers should be evicted. */
@@ -64,7 +64,7 @@ export class Budget {
   }
 
   isOverShare(bytes: number): boolean {
-    return bytes * this.#members.size > this.#tightBytes;
+    return bytes * this.#members.size > this.#highWatermarkBytes;
   }
 
   /** One reservation is always allowed, or peers that each hold half a message would deadlock. */
@@ -95,7 +95,7 @@ export class Budget {
   /** Call it after changing any of the counts. */
   onChange(): void {
     if (!this.#sweeper) {
-      if (!this.isTight && this.#queue.size === 0) return;
+      if (!this.isAboveHighWatermark && this.#queue.size === 0) return;
       this.#sweeper = setInterval(this.#sweep, sweepMs).unref();
     }
     if (this.#queue.size === 0 || this.#isScheduled) return;
@@ -104,7 +104,7 @@ export class Budget {
   }
 
   get #usedBytes(): number {
-    return this.requestBytes + this.answerBytes + this.reservedBytes;
+    return this.requestBytes + this.responseBytes + this.reservedBytes;
   }
 
   // Both are bound here, or they would run in the async context of whichever call came first, and keep it alive.
@@ -126,7 +126,7 @@ export class Budget {
   });
 
   readonly #sweep = AsyncResource.bind((): void => {
-    const isLast = this.isRelaxed;
+    const isLast = this.isBelowLowWatermark;
     for (const member of [...this.#members]) member.sweep();
     if (isLast) {
       clearInterval(this.#sweeper);

@@ -1,6 +1,7 @@
 import type { Context, Hono, MiddlewareHandler } from "hono";
 import type { RouterRoute } from "hono/types";
 import { findTargetHandler, isMiddleware } from "hono/utils/handler";
+import { once } from "../../../core/codec/once.js";
 import { WebCall } from "../web-call.js";
 import { adaptContext } from "./context.js";
 
@@ -22,7 +23,7 @@ export class AdaptingRouter implements Router {
   readonly name: string;
   readonly #router: Router;
   /** Hono's usual router gives the same list for every request to a route. */
-  readonly #plans = new WeakMap<object, Plan>();
+  readonly #planOf = once(planOf);
   /** Each request is matched twice, usually back to back. */
   #last: { method: string; path: string; plan: Plan; result: Result } | undefined;
 
@@ -46,11 +47,7 @@ export class AdaptingRouter implements Router {
   #find(method: string, path: string): { plan: Plan; result: Result } {
     if (this.#last?.path === path && this.#last.method === method) return this.#last;
     const found = this.#router.match(method, path);
-    let plan = this.#plans.get(found[0]);
-    if (!plan) {
-      plan = planOf(found[0] as Match[]);
-      this.#plans.set(found[0], plan);
-    }
+    const plan = this.#planOf(found[0] as Match[]);
     this.#last = { method, path, plan, result: [plan.matches, found[1]] as Result };
     return this.#last;
   }

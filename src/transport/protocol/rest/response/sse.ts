@@ -1,6 +1,7 @@
 import type { Call } from "../../../../core/call/call.js";
 import { createKey } from "../../../../core/call/key.js";
 import { checkKeys } from "../../../../core/settings/check-keys.js";
+import { checkNumber } from "../../../../core/settings/check-option.js";
 
 /** What a Server-Sent Event may carry beside its data. */
 export interface SseFields {
@@ -21,9 +22,7 @@ export function setSseFields(call: Call, fields: SseFields): void {
     if (/[\r\n\0]/.test(String(fields[name]))) throw new TypeError(`an SSE ${name} cannot hold a line break or NUL`);
   }
   const { retryMs = 0 } = fields;
-  if (!Number.isSafeInteger(retryMs) || retryMs < 0) {
-    throw new RangeError(`retryMs must be a whole number, 0 or more, not ${retryMs}`);
-  }
+  checkNumber("retryMs", retryMs, { min: 0, whole: true });
   call.set(nextFields, { ...call.get(nextFields), ...fields });
 }
 

@@ -1,7 +1,7 @@
 import { ConnectionError, ErrorCode } from "./protocol.js";
 
 /** Limits one kind of wasteful frame from a peer. Time and useful frames refill it. */
-export class Allowance {
+export class TokenBucket {
   readonly #burst: number;
   readonly #perSecond: number;
   readonly #reason: string;
