@@ -25,8 +25,18 @@ const checkedFields = fieldsWith((field) => {
   return required || outputOnly || identifier || format !== undefined || field === maskField(field.parent);
 });
 
+interface Rule extends Behavior {
+  readonly field: DescField;
+  /** Its type, if that has fields to check. */
+  readonly nested: DescMessage | undefined;
+  /** What the field holds when it is not set. */
+  readonly unset: unknown;
+  /** A required message needs one of these. A marker, or one that is all output, has none and may be empty. */
+  readonly oneOf: readonly DescField[];
+}
+
 interface Plan {
-  readonly rules: readonly (Behavior & { field: DescField; nested: DescMessage | undefined })[];
+  readonly rules: readonly Rule[];
   readonly mask: DescField | undefined;
   readonly resource: DescField | undefined;
   /** How the resource is written if there is no mask. */
@@ -36,7 +46,9 @@ interface Plan {
 const planOf = once((desc: DescMessage): Plan => {
   const rules = checkedFields(desc).map((field) => {
     const nested = field.message && checkedFields(field.message).length > 0 ? field.message : undefined;
-    return { ...behaviorOf(field), field, nested };
+    const inner = (field.fieldKind === "message" && nestedType(field)?.fields) || [];
+    const isSettable = inner.some((one) => !behaviorOf(one).outputOnly && !behaviorOf(one).identifier);
+    return { ...behaviorOf(field), field, nested, unset: valueAt(create(desc), field), oneOf: isSettable ? inner : [] };
   });
   const isRequest = desc.name.endsWith("Request");
   const write = /^Create[A-Z]/.test(desc.name) ? { creates: true } : { address: addressFields(desc) };
@@ -63,14 +75,15 @@ function check(desc: DescMessage, plan: Plan, holder: Holder, at: string, outer:
     const { field, nested } = rule;
     if (found.length >= maxViolations) return;
     const isAddress = write?.address?.has(field) === true;
+    const value = valueAt(holder, field);
     if (rule.identifier && write?.creates ? true : rule.outputOnly && !isAddress) {
-      clearField(holder as Message, field);
+      if (value !== rule.unset) clearField(holder as Message, field);
       continue;
     }
     const paths = write?.paths && pathsBelow(write.paths, field);
     const isNeeded = isAddress && paths ? rule.identifier || rule.required : rule.required && paths?.length !== 0;
-    const value = valueAt(holder, field);
-    const [isAbsent, before] = [isNeeded && isMissing(holder, field, value), found.length];
+    const isAbsent = isNeeded && isMissing(holder, rule, value);
+    const before = found.length;
     if (value !== undefined && (nested || rule.format)) {
       const inner = (field === plan.resource ? (update ?? plan.write) : undefined) ?? (paths ? { paths } : partly);
       checkValue(rule, holder, value, at + field.name, inner, found);
@@ -81,7 +94,7 @@ function check(desc: DescMessage, plan: Plan, holder: Holder, at: string, outer:
 }
 
 function checkValue(
-  { field, nested, format }: Plan["rules"][number],
+  { field, nested, format }: Rule,
   holder: Holder,
   value: unknown,
   at: string,
@@ -106,19 +119,12 @@ function checkValue(
   }
 }
 
-function isMissing(holder: Holder, field: DescField, value: unknown): boolean {
+function isMissing(holder: Holder, { field, oneOf }: Rule, value: unknown): boolean {
   if (field.oneof && value === undefined) return (holder[field.oneof.localName] as Holder).case === undefined;
   if (typeof value === "string" || value instanceof Uint8Array) return value.length === 0;
-  if (!isFieldSet(holder as Message, field)) return true;
-  const settable = field.fieldKind === "message" ? settableFields(field) : [];
-  return settable.length > 0 && !nestedType(field)?.fields.some((inner) => isFieldSet(value as Message, inner));
+  if (field.fieldKind !== "message") return !isFieldSet(holder as Message, field);
+  return value === undefined || (oneOf.length > 0 && !oneOf.some((inner) => isFieldSet(value as Message, inner)));
 }
-
-/** A message that has none, such as a marker or one that is all output, is complete when it is empty. */
-const settableFields = once(
-  (field: DescField) =>
-    nestedType(field)?.fields.filter((inner) => !behaviorOf(inner).outputOnly && !behaviorOf(inner).identifier) ?? [],
-);
 
 /** Checks an update's mask, and leaves in it the proto names of what a caller may set. */
 function readMask(desc: DescMessage, field: DescField, request: Holder, at: string): Write | undefined {
