@@ -49,7 +49,8 @@ export function redisServers(program, onEnd) {
           .call(...command)
           .finally(() => client.disconnect());
       },
-      isPrimary: async () => (await server.call("role"))[0] === "master",
+      // Sentinel disconnects the clients of a server as it promotes it, so ask twice.
+      isPrimary: async () => (await server.call("role").catch(() => server.call("role")))[0] === "master",
       isSynced: async () => (await server.call("role"))[3] === "connected",
     };
     onEnd(() => {
