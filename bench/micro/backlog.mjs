@@ -8,18 +8,12 @@ import { NoteSchema } from "../gen/bench_pb.js";
 import { atMost } from "../report/targets.mjs";
 import { note } from "../support/messages.mjs";
 import { measure, rowOf } from "../support/rates.mjs";
+import { eventsAppOptions } from "./events-options.mjs";
 import { report } from "./timing.mjs";
 
 const { eventsUrl } = JSON.parse(process.argv[2]);
 const count = 1_000_000;
-const options = {
-  eventsUrl,
-  listenHost: "127.0.0.1",
-  grpcPort: 0,
-  httpPort: 0,
-  gracefulSeconds: 0,
-  redisTimeoutMs: 5000,
-};
+const options = eventsAppOptions(eventsUrl);
 const orders = topic(NoteSchema, { name: "orders", key: ({ id }) => id });
 setFlagsFromString("--expose-gc");
 const collect = runInNewContext("gc");

@@ -11,20 +11,14 @@ import { atLeast, atMost } from "../report/targets.mjs";
 import { note } from "../support/messages.mjs";
 import { measure, rateOf, rowOf } from "../support/rates.mjs";
 import { interleave, quantile } from "../support/stats.mjs";
+import { eventsAppOptions } from "./events-options.mjs";
 import { timeConsumer } from "./time-consumer.mjs";
 import { report } from "./timing.mjs";
 
 const { rounds, seconds, kind, port, eventsUrl, databaseUrl } = JSON.parse(process.argv[2]);
 const broker = { redis: "Redis", nats: "NATS", kafka: "Kafka" }[kind];
 const count = 1000 * Math.ceil(seconds * 15);
-const options = {
-  eventsUrl,
-  listenHost: "127.0.0.1",
-  grpcPort: 0,
-  httpPort: 0,
-  gracefulSeconds: 0,
-  redisTimeoutMs: 5000,
-};
+const options = eventsAppOptions(eventsUrl);
 const [filled, relayed, quiet] = ["filled", "relayed", "quiet"].map((name) =>
   topic(NoteSchema, { name, key: ({ id }) => id }),
 );

@@ -2,6 +2,7 @@ import { AsyncResource } from "node:async_hooks";
 import type { DescMethod } from "@bufbuild/protobuf";
 import type { AppContext } from "../../core/call/app-context.js";
 import { currentCall } from "../../core/call/call.js";
+import { isIterable } from "../../core/call/iterable.js";
 import { streamsIn, streamsOut } from "../../core/call/operation.js";
 import { type Outcome, runCall } from "../../core/call/run-call.js";
 import type { MessageInit } from "../../core/codec/codec.js";
@@ -121,7 +122,8 @@ export class Caller {
     const { channel, options: defaults } = this.#context;
     const messages = this.#messages;
     if (this.#streamsIn) {
-      if (!isIterable(input)) throw new TypeError(`${this.#method.localName} takes an iterable of requests`);
+      if (!isIterable<MessageInit>(input))
+        throw new TypeError(`${this.#method.localName} takes an iterable of requests`);
       const caller = new AsyncResource("RequestStream");
       call.requests = new RequestStream(input, messages.encode, (work) => caller.runInAsyncScope(work));
     }
@@ -157,8 +159,4 @@ function checked(call: ClientCall, response: unknown): unknown {
 /** Any other `ClientError` that a handler lets through becomes `Internal`. */
 function asOurDeadline(error: ClientError): ClientError {
   return error.setPublicStatus({ code: Code.DeadlineExceeded, message: "deadline exceeded", details: [] });
-}
-
-function isIterable(value: unknown): value is AsyncIterable<MessageInit> | Iterable<MessageInit> {
-  return typeof value === "object" && value !== null && (Symbol.asyncIterator in value || Symbol.iterator in value);
 }

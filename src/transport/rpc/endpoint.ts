@@ -2,6 +2,7 @@ import { create, type DescMethod, type Message } from "@bufbuild/protobuf";
 import type { Call } from "../../core/call/call.js";
 import { runHooks } from "../../core/call/hooks.js";
 import type { Interceptor } from "../../core/call/interceptor.js";
+import { isIterable } from "../../core/call/iterable.js";
 import type { OpenCalls } from "../../core/call/open-calls.js";
 import { type Operation, streamsIn, streamsOut } from "../../core/call/operation.js";
 import { deliver, Mapped, type Receiver } from "../../core/call/receiver.js";
@@ -15,7 +16,7 @@ import { type Handler, handlerOf, type Service } from "../../core/plugin/service
 import { AwaitedRequest } from "./awaited-request.js";
 import type { DecodeBudget } from "./decode-budget.js";
 import { requiredCheck } from "./required-fields.js";
-import { isIterable, requestStream, sendAll } from "./streams.js";
+import { requestStream, sendAll } from "./streams.js";
 import type { Wire } from "./wire.js";
 
 /** What every method of an app shares. */

@@ -2,6 +2,7 @@ import type { Readable } from "node:stream";
 import type { Message } from "@bufbuild/protobuf";
 import type { Call } from "../../core/call/call.js";
 import { isThenable } from "../../core/call/guard.js";
+import { isIterable } from "../../core/call/iterable.js";
 
 /**
  * Makes waits that reject on an abort. `Promise.race` against one long-lived promise would keep every message of a
@@ -84,8 +85,4 @@ function iteratorOf(source: AsyncIterable<unknown> | Iterable<unknown>): AsyncIt
 
 async function* fromSync(source: Iterable<unknown>): AsyncIterator<unknown> {
   yield* source;
-}
-
-export function isIterable(value: unknown): value is AsyncIterable<unknown> | Iterable<unknown> {
-  return typeof value === "object" && value !== null && (Symbol.asyncIterator in value || Symbol.iterator in value);
 }
